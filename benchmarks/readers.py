@@ -20,8 +20,8 @@ import scipy.sparse
 from qiskit import QuantumCircuit, qasm2, qpy
 
 from qmsla_qir.encode.matrices import Array
-from qmsla_qir.inputs.options import ReadOptions
-from qmsla_qir.inputs.read import read_file
+from qmsla_qir.read.files import read_file
+from qmsla_qir.read.options import ReadOptions
 
 GROWTH_TARGET = 15  # for ten times the input
 SHORTEST = 0.05  # seconds; a shorter time is too noisy for its ratio to be held to the target

@@ -11,7 +11,7 @@ from qiskit import transpile
 
 import qmsla_qir as qmsla
 from qmsla_qir.api.program import fitted
-from qmsla_qir.emit.device import fake_device
+from qmsla_qir.devices.native import fake_device
 
 ROWS = (  # factors, size, whether real, part, the most gates to expect
     (4, 4, True, "real", 130),

@@ -1,10 +1,56 @@
-"""The one error that bad input raises."""
+"""The one error and the one warning, in the language of whoever called.
 
+Messages name an option as the command line does, such as `--error`. In Python they read `error=`.
+"""
+
+import re
+import warnings
 from collections.abc import Collection
+from contextvars import ContextVar
+
+on_command_line: ContextVar[bool] = ContextVar("on_command_line", default=False)
+
+# The options that are also Python arguments. Any other keeps its spelling.
+_SWITCHES = "balance|calibrate|least-depth|partial|refresh|resume|reuse-qubits"
+_VALUED = (
+    "backend|beta|columns|confidence|decimal|degree|directed|encoder|encoding|error|format|header|"
+    "index-base|interval|kind|method|noise|norm|p|part|placement|route|row-names|rows|seed|shape|"
+    "sheet|shots|source|target|test|tilt|tolerance|variable|wait|weighted"
+)
+_WORDS = (
+    "aer|auto|azure|best|bond|both|braket|edges|hadamard|mlae|overlap|qiskit|qpe|quaternion|ring|"
+    r"sample|state|swap|table|tree|qasm3|qir|qir-bc|[.,](?= )|[0-9]+-[0-9]+"
+)
+_OPTION = re.compile(
+    r"`[^`]*`|(?<![^\s(])--(?:no-(?P<off>measure|simplify)"
+    rf"|(?P<on>{_SWITCHES})|(?P<name>{_VALUED})"
+    rf"(?: (?:(?P<word>{_WORDS})|(?P<literal>yes|no|[0-9]+(?:\.[0-9]+)?)))?)(?![\w-])"
+)
+
+
+def spoken(message: str) -> str:
+    """Return a message with its options as the caller writes them. Quoted commands stay."""
+
+    def argument(found: re.Match[str]) -> str:
+        name = found["off"] or found["on"] or found["name"]
+        literal = {"yes": "True", "no": "False"}.get(found["literal"], found["literal"] or "")
+        value = "False" if found["off"] else "True" if found["on"] else literal
+        value = f'"{found["word"]}"' if found["word"] else value
+        return f"{name.replace('-', '_')}={value}" if name else found[0]
+
+    return message if on_command_line.get() else _OPTION.sub(argument, message)
 
 
 class QmslaError(ValueError):
     """Bad input or a wrong call. The message says what was found, where, and what to do."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(spoken(arg) if isinstance(arg, str) else arg for arg in args))
+
+
+def warn(message: str) -> None:
+    """Say that an input may not mean what its user thinks. The command line prints a note."""
+    warnings.warn(spoken(message), UserWarning, stacklevel=2)
 
 
 def check_choice(what: str, given: object, choices: Collection[str]) -> None:

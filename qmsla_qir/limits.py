@@ -6,9 +6,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from decimal import Decimal
+from numbers import Real
 from types import MappingProxyType
+from typing import Any
 
-from qmsla_qir.errors import QmslaError
+from qmsla_qir.errors import QmslaError, on_command_line
 
 DEFAULTS: Mapping[str, int] = MappingProxyType(
     {
@@ -29,7 +31,7 @@ _active: ContextVar[Mapping[str, int]] = ContextVar("limits", default=DEFAULTS)
 
 
 @contextmanager
-def limits(**values: float) -> Iterator[None]:
+def limits(**values: Any) -> Iterator[None]:
     """Change limits inside a `with` block, as in `with qmsla.limits(entries=10**8): ...`.
 
     The names are `bytes`, `entries`, `gates`, `qubits`, `factors`, `power`, `nesting`,
@@ -38,7 +40,7 @@ def limits(**values: float) -> Iterator[None]:
     for name, value in values.items():
         if name not in DEFAULTS:
             raise QmslaError(f"There is no limit {name!r}. Choose from {', '.join(DEFAULTS)}.")
-        if not 1 <= value < float("inf"):
+        if not isinstance(value, Real) or value < 1 or not value < float("inf"):
             raise QmslaError(f"The limit {name} cannot be {value}. Give a number of 1 or more.")
     token = _active.set({**_active.get(), **{name: int(value) for name, value in values.items()}})
     try:
@@ -58,7 +60,6 @@ def check_limit(name: str, amount: float, found: str, cure: str = "") -> None:
         shown = f"{int(amount):,}" if amount < 1e15 else f"{Decimal(amount):.1e}"
         before, _, after = found.rpartition("{}")
         how = f"{cure}, or raise" if cure else "Raise"
-        raise QmslaError(
-            f"{before}{shown}{after}, past the limit of {limit(name):,}. "
-            f"{how} the limit with --limit {name}=N (in Python, qmsla.limits)."
-        )
+        way = f"--limit {name}=N" if on_command_line.get() else f"qmsla.limits({name}=N)"
+        past = f"past the limit of {limit(name):,}"
+        raise QmslaError(f"{before}{shown}{after}, {past}. {how} the limit with {way}.")

@@ -1,8 +1,12 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+
+import qmsla_qir as qmsla
+from judges import random_chain
 
 os.environ["QDK_PYTHON_TELEMETRY"] = os.environ["QSHARP_PYTHON_TELEMETRY"] = "none"
 
@@ -28,3 +32,33 @@ def data():
 @pytest.fixture(autouse=True)
 def _own_data_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("QMSLA_DATA_DIR", str(tmp_path / "qmsla-data"))
+
+
+@pytest.fixture(scope="session")
+def samples(data):
+    """Circuits and files with known values, beside the public data."""
+    return data.parent / "samples"
+
+
+KINDS = {
+    "both": {},
+    "real": {"part": "real"},
+    "imag": {"part": "imag", "tilt": 0.2},
+    "overlap": {"test": "overlap"},
+    "swap": {"test": "swap"},
+    "unmeasured": {"measure": False},
+    "unmeasured overlap": {"test": "overlap", "measure": False},
+    "reuse": {"reuse_qubits": True},
+    "least depth": {"least_depth": True},
+}
+
+
+@pytest.fixture(params=[*KINDS, "state", "numbers"])
+def any_program(request):
+    """A small program of each kind."""
+    chain = random_chain(np.random.default_rng(3), [2] * (6 if request.param == "reuse" else 4))
+    if request.param == "state":
+        return qmsla.prepare(np.arange(6).reshape(2, 3) * 1j)
+    if request.param == "numbers":
+        return qmsla.trace([[[2]], [[-3]]])
+    return qmsla.trace(chain, **KINDS[request.param])

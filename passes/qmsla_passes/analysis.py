@@ -8,7 +8,7 @@ from qiskit.transpiler import AnalysisPass
 from qmsla_passes.export import compiled
 from qmsla_passes.states import circuit_of, read_state, transpiler_errors
 from qmsla_qir.encode.blocks import gates_of
-from qmsla_qir.trace.readout import TESTS
+from qmsla_qir.program.readout import TESTS
 
 
 class MatrixStateAnalysis(AnalysisPass):  # type: ignore[misc]
@@ -27,7 +27,7 @@ class MatrixStateAnalysis(AnalysisPass):  # type: ignore[misc]
                 roles = {register.name: register.role for register in program.manifest.registers}
             else:
                 state = read_state(circuit)
-                shape, scale, gates = state.shape, state.scale, gates_of(state.sketch, state.width)
+                shape, scale, gates = state.shape, state.scale, gates_of(state.blocks, state.width)
                 roles = {"row": "row", "col": "col"}
         self.property_set["qmsla"] = {
             "shape": shape,

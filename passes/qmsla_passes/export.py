@@ -13,10 +13,10 @@ from qmsla_passes.states import transpiler_errors
 from qmsla_qir import QmslaError, from_circuit
 from qmsla_qir.circuit.gates import MEASURE, Circuit
 from qmsla_qir.circuit.qiskit_io import from_qiskit
-from qmsla_qir.emit.write import render
-from qmsla_qir.trace.compiled import Compiled
-from qmsla_qir.trace.manifest import Manifest, NamedQubits, Output
-from qmsla_qir.trace.readout import Options, compile_state
+from qmsla_qir.formats.write import render
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest, NamedQubits, Output
+from qmsla_qir.program.readout import Options, compile_state
 
 _STATE_REGISTERS = ("row", "col", "flag")
 

@@ -16,10 +16,10 @@ from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.circuit.statevector import prepared
 from qmsla_qir.circuit.steer import steer_cheapest
-from qmsla_qir.encode.amplitudes import Amplitudes
 from qmsla_qir.encode.blocks import Encoding, GateBlock, Placed, gates_of, switched
-from qmsla_qir.encode.choose import choose
 from qmsla_qir.encode.preparations import vector_of
+from qmsla_qir.encode.states.amplitudes import Amplitudes
+from qmsla_qir.encode.states.choose import choose
 
 _SYNTHESIS_ERROR = 1e-8  # a definition further than this from its state is a failed synthesis
 
@@ -81,18 +81,18 @@ class MatrixPreparation:
         return source.tobytes() if isinstance(source, np.ndarray) else self.gate._state
 
     def steered_state(self) -> Circuit:
-        return self._steered(self.gate._state.sketch)
+        return self._steered(self.gate._state.blocks)
 
     def steered_unitary(self) -> Circuit:
-        return self._steered(tuple(map(_fixed, self.gate._state.sketch)))
+        return self._steered(tuple(map(_fixed, self.gate._state.blocks)))
 
     steered_definition = steered_unitary
 
-    def _steered(self, sketch: tuple[Placed, ...]) -> Circuit:
+    def _steered(self, blocks: tuple[Placed, ...]) -> Circuit:
         if self.gate.params:
             return steer_cheapest(from_qiskit(self.gate._forward()))
         width = self.gate.num_qubits
-        return gates_of(switched(sketch, width), width + 1)
+        return gates_of(switched(blocks, width), width + 1)
 
 
 def _fixed(placed: Placed) -> Placed:

@@ -10,7 +10,7 @@ from qmsla_qir.algebra.create import encode_in
 from qmsla_qir.algebra.registers import Layout, Register, compaction, layout_of
 from qmsla_qir.algebra.state import MatrixState
 from qmsla_qir.circuit.arithmetic import qubits_for
-from qmsla_qir.encode.blocks import Sketch, moved, transpose_sketch
+from qmsla_qir.encode.blocks import Blocks, moved, transpose_blocks
 from qmsla_qir.encode.matrices import ScaledIdentity
 from qmsla_qir.errors import QmslaError
 
@@ -69,10 +69,10 @@ def in_layouts(
         return encode_in(state.source, rows, cols, state.name)
     on_rows, row, width = _rearranged(state.row, rows, state.width)
     on_cols, col, width = _rearranged(state.col, cols, width)
-    return replace(state, sketch=state.sketch + on_rows + on_cols, row=row, col=col, width=width)
+    return replace(state, blocks=state.blocks + on_rows + on_cols, row=row, col=col, width=width)
 
 
-def _rearranged(register: Register, layout: Layout, width: int) -> tuple[Sketch, Register, int]:
+def _rearranged(register: Register, layout: Layout, width: int) -> tuple[Blocks, Register, int]:
     """Close a register's gaps, then open those of `layout`. Return the new width too."""
     if register.layout == layout:
         return (), register, width
@@ -81,7 +81,7 @@ def _rearranged(register: Register, layout: Layout, width: int) -> tuple[Sketch,
     opening, inner = compaction(wanted)
     known, fresh = dict(zip(inner.wires, compact.wires, strict=True)), count(width)
     wires = [known[wire] if wire in known else next(fresh) for wire in wanted.wires]
-    return closing + moved(transpose_sketch(opening), wires), wanted.moved(wires), next(fresh)
+    return closing + moved(transpose_blocks(opening), wires), wanted.moved(wires), next(fresh)
 
 
 def enlarged(state: MatrixState, rows: int, cols: int) -> MatrixState:

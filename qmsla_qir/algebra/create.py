@@ -11,17 +11,18 @@ import numpy as np
 
 from qmsla_qir.algebra.registers import Layout, Register, layout_of, slots, width_of
 from qmsla_qir.algebra.state import MatrixState, Operator
+from qmsla_qir.arguments import checked
 from qmsla_qir.circuit.arithmetic import index_type, qubits_for, uniform
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.circuit.statevector import prepared
-from qmsla_qir.encode.amplitudes import Amplitudes
-from qmsla_qir.encode.blocks import GateBlock, Sketch, StateBlock, copies, phase_block, place
-from qmsla_qir.encode.choose import CHOICES
+from qmsla_qir.encode.blocks import Blocks, GateBlock, StateBlock, copies, phase_block, place
 from qmsla_qir.encode.classical import as_matrix, normalised, stored_values
 from qmsla_qir.encode.matrices import Array, Matrix, PauliSum, ScaledIdentity, Sparse
 from qmsla_qir.encode.pauli import bell_state
 from qmsla_qir.encode.preparations import with_exact_preparations
+from qmsla_qir.encode.states.amplitudes import Amplitudes
+from qmsla_qir.encode.states.choose import CHOICES
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.limits import check_limit
 
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _CHECKED_QUBITS = 16  # a circuit up to this wide is simulated to see that its padding is empty
 
 
+@checked
 def encode(matrix: Any, *, name: str = "A", encoder: str = "auto") -> MatrixState:
     """Return the state U with U|0…0⟩ = vec(A)/‖A‖_F, global phase included.
 
@@ -52,21 +54,21 @@ def encode_in(
     width = width_of(rows) + width_of(cols)
     check_limit("qubits", width, f"{name} needs {{}} qubits")
     values, weight = normalised(stored_values(source))
-    sketch: Sketch = ()
+    blocks: Blocks = ()
     operator = None
     if isinstance(source, PauliSum | ScaledIdentity):
         weight *= square_root(row.size)
     if weight and isinstance(source, ScaledIdentity):
         phase = phase_block(float(np.angle(source.value)))
         operator = Operator(phase, qubits_for(row.size), row.size, Fraction(abs(source.value)))
-        sketch = phase + entangled(row, col.wires)
+        blocks = phase + entangled(row, col.wires)
     elif weight and isinstance(source, PauliSum):
-        sketch = bell_state(source, encoder)
+        blocks = bell_state(source, encoder)
     elif weight:
         state = Amplitudes.of(width, _positions(source, rows, cols), values.ravel(), len(row.wires))
-        sketch = place(StateBlock(state, encoder, holds_data=True), range(width))
+        blocks = place(StateBlock(state, encoder, holds_data=True), range(width))
     real = not (np.iscomplexobj(values) and values.imag.any())
-    return MatrixState(name, sketch, width, row, col, weight, real, source, operator)
+    return MatrixState(name, blocks, width, row, col, weight, real, source, operator)
 
 
 def _positions(source: Matrix, rows: Layout, cols: Layout) -> Array:
@@ -85,16 +87,17 @@ def square_root(size: int) -> Fraction:
     return Fraction(math.sqrt(size >> 2 * halves)) * (1 << halves)
 
 
-def entangled(register: Register, partner: tuple[int, ...]) -> Sketch:
+def entangled(register: Register, partner: tuple[int, ...]) -> Blocks:
     """Return blocks that prepare Σ |i⟩|i⟩/√n over the n values of a register."""
-    sketch: Sketch = ()
+    blocks: Blocks = ()
     wires = register.wires
     for digit in register.layout:
-        sketch += place(GateBlock(uniform(digit), "identity"), wires[: qubits_for(digit)])
+        blocks += place(GateBlock(uniform(digit), "identity"), wires[: qubits_for(digit)])
         wires = wires[qubits_for(digit) :]
-    return sketch + copies(register.wires, partner)
+    return blocks + copies(register.wires, partner)
 
 
+@checked
 def identity(size: int) -> MatrixState:
     """Return the state of the size×size identity, with scale √size. Padding stays zero."""
     if not isinstance(size, Integral) or size < 1:
@@ -102,6 +105,7 @@ def identity(size: int) -> MatrixState:
     return encode(ScaledIdentity(int(size)), name="I")
 
 
+@checked
 def from_circuit(
     circuit: QuantumCircuit | Circuit,
     shape: tuple[int, int] | None = None,
@@ -130,8 +134,8 @@ def from_circuit(
     if not 0 <= scale < math.inf:
         raise QmslaError(f"{name} cannot have the norm {scale}. Give a finite, positive number.")
     row, col = _registers(gates.num_qubits, named, shape, stored.get("shape"), name)
-    sketch = place(GateBlock(gates, "circuit"), range(gates.num_qubits))
-    state = MatrixState(name, sketch, gates.num_qubits, row, col, Fraction(scale), gates.is_real)
+    blocks = place(GateBlock(gates, "circuit"), range(gates.num_qubits))
+    state = MatrixState(name, blocks, gates.num_qubits, row, col, Fraction(scale), gates.is_real)
     if scale:
         _check_padding(state, gates)
     return state

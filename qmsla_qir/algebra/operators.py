@@ -15,6 +15,7 @@ from qmsla_qir.algebra.create import as_state, entangled, identity, square_root
 from qmsla_qir.algebra.registers import Register, layout_of
 from qmsla_qir.algebra.relabel import transpose
 from qmsla_qir.algebra.state import MatrixState, Operator, to_scale
+from qmsla_qir.arguments import checked
 from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.qiskit_io import as_circuit, to_qiskit
@@ -24,12 +25,12 @@ from qmsla_qir.encode.blocks import (
     copies,
     gates_of,
     place,
-    transpose_sketch,
+    transpose_blocks,
 )
 from qmsla_qir.encode.classical import as_dense, as_matrix
 from qmsla_qir.encode.columns import array_block_encoding
-from qmsla_qir.encode.isometry import unitary_circuit
 from qmsla_qir.encode.matrices import PauliSum, Sparse
+from qmsla_qir.encode.states.isometry import unitary_circuit
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
 
@@ -47,6 +48,7 @@ class BlockEncoding(NamedTuple):
     alpha: float
 
 
+@checked
 def matrix(unitary: Any, *, name: str = "U") -> MatrixState:
     """Return the state of a circuit's unitary U, or of a unitary array, with scale √n.
 
@@ -65,11 +67,12 @@ def matrix(unitary: Any, *, name: str = "U") -> MatrixState:
     padded = np.eye(2 ** qubits_for(size), dtype=array.dtype)
     padded[:size, :size] = array
     gates = unitary_circuit(padded)
-    sketch = place(GateBlock(gates, "unitary"), range(gates.num_qubits))
-    operator = Operator(sketch, gates.num_qubits, size, Fraction(1))
+    blocks = place(GateBlock(gates, "unitary"), range(gates.num_qubits))
+    operator = Operator(blocks, gates.num_qubits, size, Fraction(1))
     return from_operator(operator, name, real=not array.imag.any())
 
 
+@checked
 def from_block_encoding(
     circuit: QuantumCircuit | Circuit,
     ancillas: int | Sequence[int],
@@ -96,8 +99,8 @@ def from_block_encoding(
     if not 0 <= alpha < math.inf:
         raise QmslaError(f"alpha cannot be {alpha}. Give the positive number that A is divided by.")
     order = [qubit for qubit in range(width) if qubit not in flags] + flags
-    sketch = place(GateBlock(gates, "circuit"), map(order.index, range(width)))
-    operator = Operator(sketch, width, 2 ** (width - len(flags)), Fraction(alpha))
+    blocks = place(GateBlock(gates, "circuit"), map(order.index, range(width)))
+    operator = Operator(blocks, width, 2 ** (width - len(flags)), Fraction(alpha))
     return from_operator(operator, name, real=gates.is_real)
 
 
@@ -115,7 +118,7 @@ def to_block_encoding(state: Any) -> BlockEncoding:
     state = as_state(state)
     operator = operator_of(state)
     ancillas = operator.num_qubits - operator.system
-    gates = gates_of(operator.sketch, operator.num_qubits)
+    gates = gates_of(operator.blocks, operator.num_qubits)
     circuit = to_qiskit(gates, {"system": operator.system, "flag": ancillas})
     return BlockEncoding(circuit, ancillas, to_scale(operator.alpha, state.name))
 
@@ -136,8 +139,8 @@ def operator_of(state: MatrixState) -> Operator:
     if state.source is None or not has_cheap_operator(state):
         return _from_state(enlarged(state, size, size))
     if isinstance(state.source, PauliSum):
-        sketch, width, alpha = pauli.block_encoding(state.source)
-        return Operator(sketch, width, size, alpha)
+        blocks, width, alpha = pauli.block_encoding(state.source)
+        return Operator(blocks, width, size, alpha)
     return Operator(array_block_encoding(state.source), 2 * qubits_for(size), size, state.weight)
 
 
@@ -145,10 +148,10 @@ def _from_state(state: MatrixState) -> Operator:
     """Project the input and the columns on Σ|i⟩|i⟩, then move the rows to where the input was."""
     system = Register.starting_at(0, state.row.layout)
     a = state.shifted(len(system.wires))
-    contraction = transpose_sketch(entangled(system, a.col.wires))
+    contraction = transpose_blocks(entangled(system, a.col.wires))
     move = copies(a.row.wires, system.wires) + copies(system.wires, a.row.wires)
     alpha = a.weight * square_root(system.size)
-    return Operator(a.sketch + contraction + move, a.width, system.size, alpha)
+    return Operator(a.blocks + contraction + move, a.width, system.size, alpha)
 
 
 def applied(operator: Operator, state: MatrixState) -> MatrixState:
@@ -156,7 +159,7 @@ def applied(operator: Operator, state: MatrixState) -> MatrixState:
     a = in_layouts(state, rows=layout_of(state.row.size))
     return a.derived(
         a.name,
-        sketch=a.sketch + operator.on(a.row.wires, a.width),
+        blocks=a.blocks + operator.on(a.row.wires, a.width),
         width=a.width + operator.num_qubits - operator.system,
         weight=a.weight * operator.alpha,
     )

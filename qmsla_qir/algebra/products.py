@@ -21,7 +21,8 @@ from qmsla_qir.algebra.operators import applied, has_cheap_operator, operator_of
 from qmsla_qir.algebra.registers import Register, joined, layout_of
 from qmsla_qir.algebra.relabel import adjoint, transpose, vec
 from qmsla_qir.algebra.state import MatrixState
-from qmsla_qir.encode.blocks import copies, moved, transpose_sketch
+from qmsla_qir.arguments import checked
+from qmsla_qir.encode.blocks import copies, moved, transpose_blocks
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
 
@@ -33,10 +34,10 @@ def matrix_vec(state: Any, vector: Any) -> MatrixState:
         raise QmslaError(f"{b.name} has {b.col.size} columns, but must be one. See matmul().")
     a, b = _meeting(a, b)
     fresh = count(a.width)
-    projection = moved(transpose_sketch(b.sketch), b.wires_onto(a.col.wires, (), fresh))
+    projection = moved(transpose_blocks(b.blocks), b.wires_onto(a.col.wires, (), fresh))
     return a.derived(
         f"({a.name}*{b.name})",
-        sketch=a.sketch + projection,
+        blocks=a.blocks + projection,
         width=next(fresh),
         col=Register(),
         weight=a.weight * b.weight,
@@ -86,7 +87,7 @@ def _product(a: MatrixState, b: MatrixState) -> MatrixState:
     b = b.shifted(a.width)
     return a.derived(
         a.name,
-        sketch=a.sketch + b.sketch + transpose_sketch(entangled(a.col, b.row.wires)),
+        blocks=a.blocks + b.blocks + transpose_blocks(entangled(a.col, b.row.wires)),
         width=b.width,
         col=b.col,
         weight=a.weight * b.weight * square_root(a.col.size),
@@ -106,7 +107,7 @@ def hadamard(first: Any, second: Any) -> MatrixState:
     compare = copies(a.row.wires + a.col.wires, b.row.wires + b.col.wires)
     return a.derived(
         f"hadamard({a.name}, {b.name})",
-        sketch=a.sketch + b.sketch + compare,
+        blocks=a.blocks + b.blocks + compare,
         width=b.width,
         weight=a.weight * b.weight,
         is_real=a.is_real and b.is_real,
@@ -123,13 +124,14 @@ def diag(state: Any) -> MatrixState:
     if 1 in a.shape:
         a = vec(a)
         col = Register.starting_at(a.width, a.row.layout)
-        sketch = a.sketch + copies(a.row.wires, col.wires)
-        return a.derived(name, sketch=sketch, col=col, width=a.width + len(col.wires))
+        blocks = a.blocks + copies(a.row.wires, col.wires)
+        return a.derived(name, blocks=blocks, col=col, width=a.width + len(col.wires))
     check_square(a, "diag")
     a = in_layouts(a, cols=a.row.layout)
-    return a.derived(name, sketch=a.sketch + copies(a.row.wires, a.col.wires), col=Register())
+    return a.derived(name, blocks=a.blocks + copies(a.row.wires, a.col.wires), col=Register())
 
 
+@checked
 def partial_trace(state: Any, dims: Sequence[int], over: int | Sequence[int]) -> MatrixState:
     """Return the state of A with the subsystems `over` traced out, at √(their size) in scale.
 
@@ -157,7 +159,7 @@ def partial_trace(state: Any, dims: Sequence[int], over: int | Sequence[int]) ->
     contraction = entangled(inner.moved(a.row.wires), inner.moved(a.col.wires).wires)
     return a.derived(
         f"partial_trace({a.name})",
-        sketch=a.sketch + transpose_sketch(contraction),
+        blocks=a.blocks + transpose_blocks(contraction),
         row=outer.moved(a.row.wires),
         col=outer.moved(a.col.wires),
         weight=a.weight * square_root(inner.size),

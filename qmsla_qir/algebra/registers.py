@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmsla_qir.circuit.arithmetic import close_gap, qubits_for
-from qmsla_qir.encode.blocks import GateBlock, Sketch, place
+from qmsla_qir.encode.blocks import Blocks, GateBlock, place
 from qmsla_qir.encode.matrices import Array
 
 Layout = tuple[int, ...]
@@ -69,12 +69,12 @@ def joined(registers: Iterable[Register]) -> Register:
     return Register(tuple(wire for part in parts for wire in part.wires), layout_of(*digits))
 
 
-def compaction(register: Register) -> tuple[Sketch, Register]:
+def compaction(register: Register) -> tuple[Blocks, Register]:
     """Return the permutation that closes a register's gaps, and the compact register.
 
     Wires that are left over end at 0.
     """
-    sketch: Sketch = ()
+    blocks: Blocks = ()
     size, wires, waiting = 1, list[int](), list(register.wires)
     for digit in register.layout:
         low, high = len(wires), qubits_for(digit)
@@ -82,7 +82,7 @@ def compaction(register: Register) -> tuple[Sketch, Register]:
         if size > 1:
             step = GateBlock(partial(close_gap, size), fixes_zero=True)
             for bit in range(high):
-                sketch += place(step, wires[bit : bit + low + 1])
+                blocks += place(step, wires[bit : bit + low + 1])
         size *= digit
         del wires[qubits_for(size) :]
-    return sketch, Register(tuple(wires), layout_of(size))
+    return blocks, Register(tuple(wires), layout_of(size))

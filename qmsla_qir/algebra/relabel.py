@@ -11,7 +11,8 @@ from typing import Any
 from qmsla_qir.algebra.create import as_state, as_states
 from qmsla_qir.algebra.registers import Register, joined, layout_of
 from qmsla_qir.algebra.state import MatrixState, Operator
-from qmsla_qir.encode.blocks import Sketch, conjugate_sketch, transpose_sketch
+from qmsla_qir.arguments import checked
+from qmsla_qir.encode.blocks import Blocks, conjugate_blocks, transpose_blocks
 from qmsla_qir.encode.classical import conjugated, transposed
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
@@ -22,9 +23,9 @@ def conjugate(state: Any) -> MatrixState:
     a = as_state(state)
     return a.derived(
         f"conj({a.name})",
-        sketch=conjugate_sketch(a.sketch),
+        blocks=conjugate_blocks(a.blocks),
         source=None if a.source is None else conjugated(a.source),
-        operator=a.operator and a.operator._replace(sketch=conjugate_sketch(a.operator.sketch)),
+        operator=a.operator and a.operator._replace(blocks=conjugate_blocks(a.operator.blocks)),
         factors=tuple(map(conjugate, a.factors)),
         terms=tuple((c.conjugate(), conjugate(term)) for c, term in a.terms),
     )
@@ -38,7 +39,7 @@ def transpose(state: Any) -> MatrixState:
         row=a.col,
         col=a.row,
         source=None if a.source is None else transposed(a.source),
-        operator=a.operator and a.operator._replace(sketch=transpose_sketch(a.operator.sketch)),
+        operator=a.operator and a.operator._replace(blocks=transpose_blocks(a.operator.blocks)),
         factors=tuple(map(transpose, reversed(a.factors))),
         terms=tuple((c, transpose(term)) for c, term in a.terms),
     )
@@ -62,16 +63,19 @@ def rvec(state: Any) -> MatrixState:
     return a.derived(f"rvec({a.name})", row=Register(), col=joined([a.col, a.row]))
 
 
+@checked
 def pad_zero_columns(state: Any, qubits: int) -> MatrixState:
     """Return the state of [A 0], with 2^qubits times as many columns."""
     return pad(state, 0, qubits)
 
 
+@checked
 def pad_zero_rows(state: Any, qubits: int) -> MatrixState:
     """Return the state of A above zeros, with 2^qubits times as many rows."""
     return pad(state, qubits, 0)
 
 
+@checked
 def pad(state: Any, row_qubits: int, col_qubits: int) -> MatrixState:
     """Return the state of A ⊕ 0, with 2^row_qubits times the rows and 2^col_qubits the columns."""
     a = as_state(state)
@@ -98,7 +102,7 @@ def kronecker(*states: Any) -> MatrixState:
     parts = [factor.shifted(start) for factor, start in zip(factors, starts, strict=True)]
     return parts[0].derived(
         f"kron({', '.join(factor.name for factor in factors)})",
-        sketch=tuple(placed for part in parts for placed in part.sketch),
+        blocks=tuple(placed for part in parts for placed in part.blocks),
         width=width,
         row=joined(part.row for part in reversed(parts)),
         col=joined(part.col for part in reversed(parts)),
@@ -113,10 +117,10 @@ def _operator_product(given: list[Operator | None]) -> Operator | None:
     operators = [operator for operator in given if operator]
     if len(operators) < len(given) or len(layout_of(*(op.size for op in operators))) > 1:
         return None
-    sketch: Sketch = ()
+    blocks: Blocks = ()
     low, width = 0, sum(operator.system for operator in operators)
     for operator in operators:
-        sketch += operator.on(range(low, low + operator.system), width)
+        blocks += operator.on(range(low, low + operator.system), width)
         low, width = low + operator.system, width + operator.num_qubits - operator.system
     alpha = math.prod((operator.alpha for operator in operators), start=Fraction(1))
-    return Operator(sketch, width, math.prod(operator.size for operator in operators), alpha)
+    return Operator(blocks, width, math.prod(operator.size for operator in operators), alpha)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from qmsla_qir.algebra.registers import Register, compaction
 from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.circuit.qiskit_io import to_qiskit
-from qmsla_qir.encode.blocks import Sketch, gates_of, moved
+from qmsla_qir.encode.blocks import Blocks, gates_of, moved
 from qmsla_qir.encode.matrices import Matrix
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.notebook import card
@@ -38,7 +38,7 @@ def to_scale(weight: Fraction, what: str) -> float:
 class Operator(NamedTuple):
     """Blocks that apply A/alpha to the lowest wires, where the wires above start and end at 0."""
 
-    sketch: Sketch
+    blocks: Blocks
     num_qubits: int
     size: int
     alpha: Fraction
@@ -47,10 +47,10 @@ class Operator(NamedTuple):
     def system(self) -> int:
         return qubits_for(self.size)
 
-    def on(self, wires: Sequence[int], first_flag: int) -> Sketch:
+    def on(self, wires: Sequence[int], first_flag: int) -> Blocks:
         """Return the blocks on `wires`, with their flags from `first_flag` up."""
         flags = range(first_flag, first_flag + self.num_qubits - self.system)
-        return moved(self.sketch, [*wires, *flags])
+        return moved(self.blocks, [*wires, *flags])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +63,7 @@ class MatrixState:
     """
 
     name: str
-    sketch: Sketch
+    blocks: Blocks
     width: int
     row: Register
     col: Register
@@ -113,14 +113,14 @@ class MatrixState:
     def to_qiskit(self) -> QuantumCircuit:
         """Return the circuit on registers `row`, `col` and `flag`. Its metadata has the scale."""
         state = self.canonical()
-        circuit = to_qiskit(gates_of(state.sketch, max(state.width, 1)), state.register_sizes())
+        circuit = to_qiskit(gates_of(state.blocks, max(state.width, 1)), state.register_sizes())
         circuit.metadata = {"qmsla": {"shape": list(self.shape), "scale": self.scale}}
         return circuit
 
     def canonical(self) -> MatrixState:
         """Return the state as it leaves the library: compact, with rows, columns, then flags."""
         (on_rows, row), (on_cols, col) = compaction(self.row), compaction(self.col)
-        state = replace(self, sketch=self.sketch + on_rows + on_cols, row=row, col=col)
+        state = replace(self, blocks=self.blocks + on_rows + on_cols, row=row, col=col)
         order = [*row.wires, *col.wires, *state.flags]
         return state.moved(sorted(range(self.width), key=order.__getitem__), self.width)
 
@@ -131,7 +131,7 @@ class MatrixState:
 
     def moved(self, wires: Sequence[int], width: int) -> MatrixState:
         row, col = self.row.moved(wires), self.col.moved(wires)
-        return replace(self, sketch=moved(self.sketch, wires), width=width, row=row, col=col)
+        return replace(self, blocks=moved(self.blocks, wires), width=width, row=row, col=col)
 
     def shifted(self, offset: int) -> MatrixState:
         return self.moved(range(offset, offset + self.width), offset + self.width)

@@ -22,22 +22,23 @@ from qmsla_qir.algebra.align import aligned, check_same_shape, check_square, enl
 from qmsla_qir.algebra.create import as_state, as_states, encode, identity
 from qmsla_qir.algebra.registers import Register
 from qmsla_qir.algebra.state import MatrixState
+from qmsla_qir.arguments import checked
 from qmsla_qir.circuit.arithmetic import adder, flip_if_at_least, index_type
 from qmsla_qir.circuit.controlled import add_and
 from qmsla_qir.circuit.gates import Builder, Circuit, X
-from qmsla_qir.encode.amplitudes import Amplitudes
 from qmsla_qir.encode.blocks import (
+    Blocks,
     GateBlock,
-    Sketch,
     StateBlock,
     moved,
     phase_block,
     place,
     switched,
-    transpose_sketch,
+    transpose_blocks,
 )
 from qmsla_qir.encode.classical import as_sparse, combined
 from qmsla_qir.encode.matrices import Sparse
+from qmsla_qir.encode.states.amplitudes import Amplitudes
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
 
@@ -45,6 +46,7 @@ Term = tuple[complex, MatrixState]
 _CANCELLED = Fraction(1, 2**50)  # of the terms' total: what rounding leaves of an exact zero
 
 
+@checked
 def linear_combination(coefficients: Sequence[complex], states: Sequence[Any]) -> MatrixState:
     """Return the state of Σ cᵢ·Aᵢ. Arrays and Pauli sums are added first, as numbers.
 
@@ -62,14 +64,14 @@ def linear_combination(coefficients: Sequence[complex], states: Sequence[Any]) -
     terms = _added_as_numbers(_collected(list(zip(numbers, given, strict=True))))
     check_limit("factors", len(terms), "The sum has {} terms")
     if not terms:
-        return given[0].derived(name, sketch=(), weight=Fraction(0), is_real=True)
+        return given[0].derived(name, blocks=(), weight=Fraction(0), is_real=True)
     if len(terms) == 1:
         return _multiple(*terms[0]).renamed(name)
     parts = aligned([_multiple(*term) for term in terms], "A sum")
     total = sum(part.weight for part in parts)
     state, prepare = _selected(parts, [float(part.weight / total) ** 0.5 for part in parts])
-    sketch = state.sketch + transpose_sketch(prepare)
-    return state.derived(name, sketch=sketch, weight=total, terms=tuple(terms))
+    blocks = state.blocks + transpose_blocks(prepare)
+    return state.derived(name, blocks=blocks, weight=total, terms=tuple(terms))
 
 
 def times(first: complex, second: complex) -> complex:
@@ -130,17 +132,17 @@ def _multiple(number: complex, state: MatrixState) -> MatrixState:
     fits = Fraction(1, 10**290) < size * state.weight < 10**290
     return state.derived(
         sum_name([(number, state.name)]),
-        sketch=state.sketch + phase,
+        blocks=state.blocks + phase,
         weight=state.weight * size,
         is_real=state.is_real and not number.imag,
         source=combined([(number, state.source)]) if fits and state.source is not None else None,
         operator=operator
-        and operator._replace(sketch=operator.sketch + phase, alpha=operator.alpha * size),
+        and operator._replace(blocks=operator.blocks + phase, alpha=operator.alpha * size),
         terms=((number, state),),
     )
 
 
-def one_hot(amplitudes: Sequence[float], wires: Sequence[int]) -> Sketch:
+def one_hot(amplitudes: Sequence[float], wires: Sequence[int]) -> Blocks:
     """Return a block that sets wire i alone with amplitudes[i]."""
     indices = np.array([1 << i for i in range(len(wires))], index_type(len(wires)))
     state = Amplitudes.of(len(wires), indices, np.array(amplitudes))
@@ -149,22 +151,22 @@ def one_hot(amplitudes: Sequence[float], wires: Sequence[int]) -> Sketch:
 
 def _selected(
     parts: Sequence[MatrixState], amplitudes: Sequence[float]
-) -> tuple[MatrixState, Sketch]:
+) -> tuple[MatrixState, Blocks]:
     """Return Σ amplitudeᵢ·|i⟩|partᵢ⟩, with the one-hot |i⟩ on the last wires, and their block."""
     first, *others = parts
     row = Register.starting_at(first.width, first.row.layout)
     col = Register.starting_at(first.width + len(row.wires), first.col.layout)
     main, work = first.row.wires + first.col.wires, row.wires + col.wires
     fresh = count(first.width + len(work))
-    sketches = [moved(part.sketch, part.wires_onto(row.wires, col.wires, fresh)) for part in others]
+    terms = [moved(part.blocks, part.wires_onto(row.wires, col.wires, fresh)) for part in others]
     selectors = [next(fresh) for _ in parts]
     prepare, merge = one_hot(amplitudes, selectors), GateBlock(_merge(len(work)), fixes_zero=True)
-    sketch = prepare + switched(first.sketch, selectors[0])
-    for term, selector in zip(sketches, selectors[1:], strict=True):
-        sketch += switched(term, selector) + place(merge, (*main, *work, selector))
+    blocks = prepare + switched(first.blocks, selectors[0])
+    for term, selector in zip(terms, selectors[1:], strict=True):
+        blocks += switched(term, selector) + place(merge, (*main, *work, selector))
     width, real = next(fresh), all(part.is_real for part in parts)
     check_limit("qubits", width, "The sum would have {} qubits")
-    return first.derived(first.name, sketch=sketch, width=width, is_real=real), prepare
+    return first.derived(first.name, blocks=blocks, width=width, is_real=real), prepare
 
 
 def _merge(width: int) -> Circuit:
@@ -176,6 +178,7 @@ def _merge(width: int) -> Circuit:
     return out.build()
 
 
+@checked
 def shift(state: Any, root: complex) -> MatrixState:
     """Return the state of A − root·I, with the padding left at zero."""
     a = as_state(state)
@@ -196,10 +199,10 @@ def _direct_sum(a: MatrixState, b: MatrixState) -> MatrixState:
         entries = np.r_[x.rows, y.rows + top], np.r_[x.cols, y.cols + left]
         return encode(Sparse.from_entries((rows, cols), *entries, np.r_[x.values, y.values]))
     a, b = enlarged(a, rows, cols), enlarged(b, rows, cols)
-    sketch = b.sketch
+    blocks = b.blocks
     for register, offset in ((b.row, top), (b.col, left)):
-        sketch += place(GateBlock(partial(adder, len(register.wires), offset)), register.wires)
-    b, largest = b.derived(b.name, sketch=sketch), max(a.weight, b.weight)
+        blocks += place(GateBlock(partial(adder, len(register.wires), offset)), register.wires)
+    b, largest = b.derived(b.name, blocks=blocks), max(a.weight, b.weight)
     if not (a.weight and b.weight):
         return a if a.weight else b
     amplitudes = [float(a.weight / largest), float(b.weight / largest)]
@@ -208,7 +211,7 @@ def _direct_sum(a: MatrixState, b: MatrixState) -> MatrixState:
     wires = (*state.row.wires, state.width - 2, state.width - 1)
     clear = place(GateBlock(partial(_clear_selectors, len(state.row.wires), top)), wires)
     weight = largest * Fraction(math.hypot(*amplitudes))
-    return state.derived(a.name, sketch=state.sketch + clear, weight=weight)
+    return state.derived(a.name, blocks=state.blocks + clear, weight=weight)
 
 
 def _clear_selectors(width: int, bound: int) -> Circuit:

@@ -11,7 +11,7 @@ from qmsla_qir.algebra.operators import from_operator, operator_of
 from qmsla_qir.algebra.state import MatrixState, Operator, to_scale
 from qmsla_qir.circuit.controlled import reflect_about_zero, work_qubits
 from qmsla_qir.circuit.gates import Circuit
-from qmsla_qir.encode.blocks import GateBlock, conjugate_sketch, place, transpose_sketch
+from qmsla_qir.encode.blocks import GateBlock, conjugate_blocks, place, transpose_blocks
 
 
 class Walk:
@@ -26,8 +26,8 @@ class Walk:
         self._reflection = place(block, range(self._operator.system, self._width))
 
     def chebyshev(self, degree: int) -> MatrixState:
-        forward = self._operator.sketch
-        turns = forward, conjugate_sketch(transpose_sketch(forward))
+        forward = self._operator.blocks
+        turns = forward, conjugate_blocks(transpose_blocks(forward))
         steps = (placed for k in range(1, degree) for placed in self._reflection + turns[k % 2])
         operator = Operator((*forward, *steps), self._width, self._operator.size, Fraction(1))
         name = f"T{degree}({self._state.name}/{self.alpha:.4g})"

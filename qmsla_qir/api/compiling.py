@@ -10,14 +10,16 @@ from typing import Any
 from qmsla_qir.algebra.create import as_state, as_states
 from qmsla_qir.algebra.state import MatrixState
 from qmsla_qir.api.program import Bundle, Program
-from qmsla_qir.emit import load as loading
-from qmsla_qir.inputs.factors import Input
-from qmsla_qir.inputs.options import ReadOptions
-from qmsla_qir.trace.compiled import Compiled
-from qmsla_qir.trace.readout import Options, compile_state, compile_trace
-from qmsla_qir.trace.rewrite import Product
+from qmsla_qir.arguments import checked
+from qmsla_qir.formats import load as loading
+from qmsla_qir.language.problem import Input
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.readout import Options, compile_state, compile_trace
+from qmsla_qir.program.rewrite import Product
+from qmsla_qir.read.options import ReadOptions
 
 
+@checked
 def trace(
     factors: Sequence[Any],
     *,
@@ -57,11 +59,13 @@ def trace(
     return Program(compile_trace([Product(1, tuple(as_states(factors)))], options))
 
 
+@checked
 def prepare(state: Any, *, encoder: str = "auto", tolerance: float = 0.0) -> Program:
     """Return the program that prepares a matrix state, on registers `row`, `col` and `flag`."""
     return Program(compile_state(as_state(state), Options(encoder=encoder, tolerance=tolerance)))
 
 
+@checked
 def read(path: str | os.PathLike[str], **options: Any) -> MatrixState:
     """Return the state of a matrix, graph, Pauli sum or circuit file.
 
@@ -70,6 +74,7 @@ def read(path: str | os.PathLike[str], **options: Any) -> MatrixState:
     return Input(Path(path).name, path, ReadOptions(**options)).state()
 
 
+@checked
 def load(path: str | os.PathLike[str]) -> Program | Bundle:
     """Return the program or bundle in a file that this package wrote."""
     found = loading.load(path)

@@ -7,19 +7,20 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from qmsla_qir.backends import submission
-from qmsla_qir.backends.counts import read_counts
+from qmsla_qir.arguments import checked
+from qmsla_qir.counts.read import read_counts
+from qmsla_qir.devices.fit import for_target
+from qmsla_qir.devices.targets import find_target
 from qmsla_qir.draw.diagram import diagram, text_lines
-from qmsla_qir.emit.fit import for_target
-from qmsla_qir.emit.targets import find_target
-from qmsla_qir.emit.write import member_name, render, save_bundle, save_program
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.decode import check_measured, decode
 from qmsla_qir.estimate.resources import estimate_resources
 from qmsla_qir.estimate.result import Result
+from qmsla_qir.formats.write import member_name, render, save_bundle, save_program
 from qmsla_qir.notebook import card
-from qmsla_qir.trace.bundle import Batch
-from qmsla_qir.trace.compiled import Compiled
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.providers import submission
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -54,10 +55,12 @@ class Program:
         """A copy of the manifest, as the files hold it."""
         return dict(json.loads(json.dumps(self._compiled.manifest.to_json())))
 
+    @checked
     def to_qasm3(self, *, target: str | None = None) -> str:
         """Return the OpenQASM 3 text, in the dialect of `target` if one is named."""
         return b"".join(render(fitted(self._compiled, target), "qasm3")).decode()
 
+    @checked
     def to_qir(self, *, target: str | None = None) -> str:
         """Return the QIR text, in the dialect of `target` if one is named."""
         return b"".join(render(fitted(self._compiled, target), "qir")).decode()
@@ -66,6 +69,7 @@ class Program:
         """Return the Qiskit circuit. Its metadata holds the manifest, under the key "qmsla"."""
         return self._compiled.to_qiskit()
 
+    @checked
     def save(
         self, path: str | os.PathLike[str], *, format: str | None = None, target: str | None = None
     ) -> None:
@@ -76,6 +80,7 @@ class Program:
         """Return QDK's estimate of the fault-tolerant cost. It needs the extra `[resources]`."""
         return estimate_resources(self._compiled)
 
+    @checked
     def decode(
         self,
         counts: Any,
@@ -123,12 +128,14 @@ class Bundle:
         """The shots planned for each program."""
         return [member.shots for member in self._batch.plan.members]
 
+    @checked
     def save(
         self, path: str | os.PathLike[str], *, format: str | None = None, target: str | None = None
     ) -> None:
         """Write a `.zip` file of the manifest and the programs, which are OpenQASM by default."""
         save_bundle(fitted_batch(self._batch, target), path, format)
 
+    @checked
     def decode(
         self,
         counts: Sequence[Any] | Mapping[str, Any],

@@ -9,16 +9,17 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 
-from qmsla_qir.backends import delivery, records
-from qmsla_qir.backends.counts import read_counts
-from qmsla_qir.backends.records import ACTIVE, NOT_SENT, Part, Record
-from qmsla_qir.backends.service import Service
-from qmsla_qir.backends.submission import Announce, provider_target, simulated, submitted
+from qmsla_qir.arguments import checked
+from qmsla_qir.counts.read import read_counts
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.decode import check_measured, decode
 from qmsla_qir.estimate.result import Result
-from qmsla_qir.trace.bundle import Batch
-from qmsla_qir.trace.tally import Tally
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.tally import Tally
+from qmsla_qir.providers import delivery, records
+from qmsla_qir.providers.records import ACTIVE, NOT_SENT, Part, Record
+from qmsla_qir.providers.service import Service
+from qmsla_qir.providers.submission import Announce, provider_target, simulated, submitted
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 30.0  # seconds between two looks at a job
 
@@ -82,6 +83,7 @@ def _started(batch: Batch, name: str, seed: int | None, announce: Announce | Non
     return submitted(batch, target, announce)
 
 
+@checked
 def result(
     job_id: str,
     *,
@@ -125,6 +127,7 @@ def result(
         record, pause = _updated(record, service), min(1.5 * pause, _LONGEST_PAUSE)
 
 
+@checked
 def jobs(*, refresh: bool = False) -> list[Job]:
     """Return the jobs in the data folder, oldest first.
 
@@ -145,6 +148,7 @@ def jobs(*, refresh: bool = False) -> list[Job]:
     return sorted(map(listed, records.record_paths()), key=lambda job: job.created)
 
 
+@checked
 def cancel(job_id: str) -> Job:
     """Stop what has not finished of a job, and return how it then stands.
 

@@ -11,16 +11,18 @@ import numpy as np
 
 from qmsla_qir.api.program import Bundle, Program
 from qmsla_qir.api.remote import run_on_target, submit_batch
-from qmsla_qir.backends.local import LOCAL, local_backend
+from qmsla_qir.arguments import checked
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.estimate import plan as planning
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.estimate.run import run_batch, run_program
-from qmsla_qir.trace.bundle import Batch
-from qmsla_qir.trace.compiled import Compiled
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.simulate.local import LOCAL, local_backend
 
 
+@checked
 def plan(
     program: Program,
     *,
@@ -37,6 +39,7 @@ def plan(
     return Bundle(as_batch(unwrapped(program), budget))
 
 
+@checked
 def run(
     program: Program | Bundle,
     *,
@@ -69,6 +72,7 @@ def run(
     return execute(unwrapped(program), budget, backend, noise, seed)
 
 
+@checked
 def submit(
     program: Program | Bundle,
     target: str,

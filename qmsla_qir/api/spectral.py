@@ -8,13 +8,15 @@ from typing import Any
 from qmsla_qir.algebra.create import as_state
 from qmsla_qir.api.program import Bundle
 from qmsla_qir.api.running import execute_plan
+from qmsla_qir.arguments import checked
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.estimate.spectral.functions import function_of
 from qmsla_qir.estimate.spectral.plan import plan_spectral
-from qmsla_qir.trace.readout import Options
+from qmsla_qir.program.readout import Options
 
 
+@checked
 def spectral_plan(
     matrix: Any,
     function: str | Callable[[Any], Any] | Sequence[complex],
@@ -60,6 +62,7 @@ def spectral_plan(
     return Bundle(planned.batch)
 
 
+@checked
 def spectral_sum(
     matrix: Any,
     function: str | Callable[[Any], Any] | Sequence[complex],

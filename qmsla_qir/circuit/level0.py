@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from qmsla_qir.arguments import checked
 from qmsla_qir.circuit.gates import Circuit, join
 from qmsla_qir.circuit.qiskit_io import as_circuit
 from qmsla_qir.errors import QmslaError
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from qiskit.circuit import Gate, QuantumCircuit
 
 
+@checked
 def qc_empty(num_qubits: int) -> Circuit:
     """Return the circuit with no gates on `num_qubits` qubits."""
     if num_qubits < 0:
@@ -27,6 +29,7 @@ def qc_tensor(high: Circuit | QuantumCircuit, low: Circuit | QuantumCircuit) -> 
     return join(width, [low, high.on(range(low.num_qubits, width), width)])
 
 
+@checked
 def qc_compose(
     first: Circuit | QuantumCircuit,
     second: Circuit | QuantumCircuit,
@@ -39,6 +42,7 @@ def qc_compose(
     return join(width, [first, _placed(second, wires, width)])
 
 
+@checked
 def qc_add_gate(circuit: Circuit | QuantumCircuit, gate: Gate, qubits: Sequence[int]) -> Circuit:
     """Return `circuit` followed by a Qiskit gate on `qubits`."""
     circuit = as_circuit(circuit)
@@ -61,6 +65,7 @@ def qc_inverse(circuit: Circuit | QuantumCircuit) -> Circuit:
     return as_circuit(circuit).inverse()
 
 
+@checked
 def qc_permute_bits(circuit: Circuit | QuantumCircuit, permutation: Sequence[int]) -> Circuit:
     """Return a circuit with no SWAP whose qubit i ends as qubit permutation[i] did, from |0…0⟩."""
     circuit = as_circuit(circuit)

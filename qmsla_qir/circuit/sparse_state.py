@@ -11,7 +11,7 @@ from qmsla_qir.circuit.arithmetic import index_type
 from qmsla_qir.circuit.gates import CX, Circuit, X
 from qmsla_qir.circuit.runs import Matrices, multiplexer, runs, target_matrices
 
-_DUST = 1e-14  # what rounding leaves of amplitudes that have cancelled
+_ROUNDING = 1e-14  # what rounding leaves of amplitudes that have cancelled
 
 
 class SparseState(NamedTuple):
@@ -38,7 +38,7 @@ def evolve_sparse(circuit: Circuit, state: SparseState, most: int) -> SparseStat
         pairs = np.zeros((len(others), 2), complex)
         pairs[slot, (indices >> target & 1).astype(int)] = values
         values = _after(run, matrices[start:stop], others, pairs).ravel()
-        kept = np.abs(values) > _DUST
+        kept = np.abs(values) > _ROUNDING
         indices, values = (
             np.column_stack([others, others | 1 << target]).ravel()[kept],
             values[kept],

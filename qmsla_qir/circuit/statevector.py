@@ -12,19 +12,19 @@ from numpy.typing import NDArray
 from qmsla_qir.circuit.gates import CX, CZ, Circuit
 from qmsla_qir.circuit.runs import Matrices, multiplexer, runs, target_matrices
 
-Step = tuple[int, list[int], Matrices]  # a target, its controls, and a matrix for each value
+Multiplexer = tuple[int, list[int], Matrices]  # a target, its controls, and a matrix for each value
 
 _SMALL = 2**10  # amplitudes; on so few, fusing gates takes longer than running them
 
 
-def fuse(circuit: Circuit) -> Iterator[Step]:
+def fuse(circuit: Circuit) -> Iterator[Multiplexer]:
     """Yield the circuit's runs as multiplexers. The global phase is left to the caller."""
     matrices = target_matrices(circuit)
     for start, stop in runs(circuit):
         yield int(circuit.target[start]), *multiplexer(circuit[start:stop], matrices[start:stop])
 
 
-def apply_steps(steps: Iterable[Step], num_qubits: int, states: NDArray[Any]) -> Matrices:
+def apply_steps(steps: Iterable[Multiplexer], num_qubits: int, states: NDArray[Any]) -> Matrices:
     """Return the steps applied to each column of `states`."""
     tensor = np.array(states, complex, order="C").reshape(*[2] * num_qubits, -1)
     for target, controls, matrices in steps:

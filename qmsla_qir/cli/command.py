@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 import sys
 import time
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import click
 
-from qmsla_qir.errors import QmslaError
+from qmsla_qir.errors import QmslaError, on_command_line
 from qmsla_qir.limits import DEFAULTS, limits
 from qmsla_qir.progress import watcher
 
@@ -33,8 +34,10 @@ class Command(click.Command):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
         token = watcher.set(_ProgressBar() if sys.stderr.isatty() else None)
+        language = on_command_line.set(True)
         try:
-            with limits(**dict(map(_limit, ctx.params.pop("limit")))):
+            with limits(**dict(map(_limit, ctx.params.pop("limit")))), warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
                 return super().invoke(ctx)
         except QmslaError as error:
             raise BadInput(printable(str(error))) from error
@@ -44,6 +47,7 @@ class Command(click.Command):
             raise BadInput("The input nests too deeply. Write it with fewer brackets.") from error
         finally:
             watcher.reset(token)
+            on_command_line.reset(language)
 
 
 def _limit(text: str) -> tuple[str, float]:

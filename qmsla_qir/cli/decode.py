@@ -9,17 +9,17 @@ from typing import Any
 import click
 
 from qmsla_qir.api.program import decode_counts, each_program
-from qmsla_qir.backends.counts import SOURCES
-from qmsla_qir.backends.counts_text import parsed
 from qmsla_qir.cli.command import Command
 from qmsla_qir.cli.options import Count, confidence_option, json_option
 from qmsla_qir.cli.report import show_result
-from qmsla_qir.emit.load import load
+from qmsla_qir.counts.read import SOURCES
+from qmsla_qir.counts.text import parsed
 from qmsla_qir.errors import QmslaError
+from qmsla_qir.formats.load import load
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.text import decode as decode_text
 from qmsla_qir.text import read_text
-from qmsla_qir.trace.bundle import Batch
-from qmsla_qir.trace.compiled import Compiled
 
 
 @click.command(cls=Command)

@@ -21,12 +21,12 @@ from qmsla_qir.cli.options import (
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import summary
 from qmsla_qir.cli.work import check_not_an_input, get_work
-from qmsla_qir.emit.write import default_format, format_for, render, save_bundle, save_program
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import Budget, planned_error
-from qmsla_qir.trace.bundle import Batch
-from qmsla_qir.trace.compiled import Compiled
-from qmsla_qir.trace.readout import Options
+from qmsla_qir.formats.write import default_format, format_for, render, save_bundle, save_program
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.readout import Options
 from qmsla_qir.version import __version__
 
 

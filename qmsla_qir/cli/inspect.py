@@ -25,9 +25,9 @@ from qmsla_qir.draw.figures import PICTURES, check_picture_name, ring_figure, sa
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import Budget, planned_error
 from qmsla_qir.estimate.resources import estimate_resources, resource_lines
-from qmsla_qir.trace.bundle import Batch
-from qmsla_qir.trace.compiled import Compiled
-from qmsla_qir.trace.readout import TESTS, Options
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.readout import TESTS, Options
 
 
 @click.command(cls=Command)

@@ -11,9 +11,6 @@ import click
 
 from qmsla_qir.api import remote
 from qmsla_qir.api.running import as_batch
-from qmsla_qir.backends.noise import in_words
-from qmsla_qir.backends.records import folder
-from qmsla_qir.backends.submission import provider_target
 from qmsla_qir.cli.command import BadInput, Command, note, printable, say, say_json, table
 from qmsla_qir.cli.options import (
     budget_options,
@@ -25,10 +22,13 @@ from qmsla_qir.cli.options import (
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import announce_job, show_result
 from qmsla_qir.cli.work import get_work
+from qmsla_qir.devices.noise import in_words
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.forecast import Forecast, forecast, largest_trace
 from qmsla_qir.estimate.plan import Budget
-from qmsla_qir.trace.readout import Options
+from qmsla_qir.program.readout import Options
+from qmsla_qir.providers.records import folder
+from qmsla_qir.providers.submission import provider_target
 
 _UNROUTED = ", before routing on the device adds more"
 

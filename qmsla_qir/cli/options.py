@@ -11,11 +11,11 @@ from typing import Any
 import click
 
 from qmsla_qir.draw.figures import PICTURES
-from qmsla_qir.emit.write import SUFFIXES
-from qmsla_qir.encode.choose import CHOICES
+from qmsla_qir.encode.states.choose import CHOICES
 from qmsla_qir.estimate.plan import DEFAULT_SHOTS, METHODS, Budget
-from qmsla_qir.trace.readout import PARTS, TESTS, Options
-from qmsla_qir.trace.ring import PLACEMENTS
+from qmsla_qir.formats.write import SUFFIXES
+from qmsla_qir.program.readout import PARTS, TESTS, Options
+from qmsla_qir.program.ring import PLACEMENTS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import click
 
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.inputs.options import ReadOptions, flag
-from qmsla_qir.inputs.read import READERS
+from qmsla_qir.read.files import READERS
+from qmsla_qir.read.options import ReadOptions, flag
 
 
 def _yes_or_no(text: str) -> bool:

@@ -10,9 +10,9 @@ from qmsla_qir.estimate.plan import DEFAULT_SHOTS, planned_error
 from qmsla_qir.estimate.references import Reference
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.estimate.sampling import expected_error
-from qmsla_qir.trace.bundle import Batch
-from qmsla_qir.trace.compiled import Compiled
-from qmsla_qir.trace.readout import TESTS
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.readout import TESTS
 
 
 def show_result(

@@ -24,8 +24,8 @@ from qmsla_qir.draw.figures import convergence_figure, save_figure
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.references import Reference, trace_references
-from qmsla_qir.inputs.factors import Problem
-from qmsla_qir.trace.readout import Options
+from qmsla_qir.language.problem import Problem
+from qmsla_qir.program.readout import Options
 
 
 @click.command(cls=Command)

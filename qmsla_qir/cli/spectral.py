@@ -30,7 +30,7 @@ from qmsla_qir.estimate.references import spectral_references
 from qmsla_qir.estimate.spectral.functions import FUNCTIONS, function_of
 from qmsla_qir.estimate.spectral.plan import plan_spectral
 from qmsla_qir.estimate.spectral.routes import ROUTES
-from qmsla_qir.trace.readout import Options
+from qmsla_qir.program.readout import Options
 
 
 @click.command(cls=Command)

@@ -8,7 +8,7 @@ import click
 
 from qmsla_qir.cli.command import Command, say, say_json, table
 from qmsla_qir.cli.options import json_option
-from qmsla_qir.emit.targets import TARGETS, Target
+from qmsla_qir.devices.targets import TARGETS, Target
 
 
 @click.command(cls=Command)

@@ -15,9 +15,9 @@ from qmsla_qir.cli.report import number
 from qmsla_qir.cli.work import get_work
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.exact import exact_matrix, exact_value
-from qmsla_qir.trace.bundle import Batch
-from qmsla_qir.trace.manifest import Manifest
-from qmsla_qir.trace.readout import Options
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.manifest import Manifest
+from qmsla_qir.program.readout import Options
 
 _AGREEMENT = 1e-10  # of the scale
 

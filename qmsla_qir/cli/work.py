@@ -10,12 +10,12 @@ from typing import NamedTuple
 from qmsla_qir.algebra.state import MatrixState
 from qmsla_qir.cli.command import note
 from qmsla_qir.cli.reading import Reading
-from qmsla_qir.emit.load import is_ours, load
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.inputs.factors import Problem
-from qmsla_qir.trace.bundle import Batch
-from qmsla_qir.trace.compiled import Compiled
-from qmsla_qir.trace.readout import Options, compile_state, compile_trace
+from qmsla_qir.formats.load import is_ours, load
+from qmsla_qir.language.problem import Problem
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.readout import Options, compile_state, compile_trace
 
 
 class Work(NamedTuple):

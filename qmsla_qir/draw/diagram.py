@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from qmsla_qir.trace.manifest import Factor, Manifest
+from qmsla_qir.program.manifest import Factor, Manifest
 
 _LONGEST_LABEL = 22
 _VERBS = {"apply_transposed": "apply"}

@@ -15,7 +15,7 @@ from qmsla_qir.estimate.history import history
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.estimate.spectral.plan import SpectralPlan
 from qmsla_qir.files import atomic_writer
-from qmsla_qir.trace.manifest import Manifest
+from qmsla_qir.program.manifest import Manifest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from qmsla_qir.circuit.gates import CX, Circuit, join
 from qmsla_qir.circuit.steer import steer_cheapest
-from qmsla_qir.encode.amplitudes import Amplitudes
-from qmsla_qir.encode.approximate import approximate
-from qmsla_qir.encode.choose import Encoded
+from qmsla_qir.encode.states.amplitudes import Amplitudes
+from qmsla_qir.encode.states.approximate import approximate
+from qmsla_qir.encode.states.choose import Encoded
 
 
 class Encoding(NamedTuple):
@@ -87,57 +87,57 @@ class Placed:
         return encoded._replace(circuit=circuit.on([qubit_of[wire] for wire in wires], width))
 
 
-Sketch = tuple[Placed, ...]  # a circuit as placed blocks, the first acting first
+Blocks = tuple[Placed, ...]  # a circuit as placed blocks, the first acting first
 
 
-def place(block: Block, wires: Iterable[int]) -> Sketch:
+def place(block: Block, wires: Iterable[int]) -> Blocks:
     return (Placed(block, tuple(wires)),)
 
 
-def copies(controls: Sequence[int], targets: Sequence[int]) -> Sketch:
+def copies(controls: Sequence[int], targets: Sequence[int]) -> Blocks:
     """Return a CX from each control to its target."""
     count = len(targets)
     gates = Circuit.of(2 * count, [CX] * count, range(count, 2 * count), range(count), [0] * count)
     return place(GateBlock(gates, fixes_zero=True), (*controls, *targets))
 
 
-def phase_block(angle: float) -> Sketch:
+def phase_block(angle: float) -> Blocks:
     return place(GateBlock(Circuit.of(0, phase=angle)), ()) if angle else ()
 
 
-def moved(sketch: Sketch, wires: Sequence[int]) -> Sketch:
-    """Return the sketch with wire i renamed to wires[i]."""
+def moved(blocks: Blocks, wires: Sequence[int]) -> Blocks:
+    """Return the blocks with wire i renamed to wires[i]."""
 
     def move(placed: Placed) -> Placed:
         switch = None if placed.switch is None else wires[placed.switch]
         return replace(placed, wires=tuple(wires[wire] for wire in placed.wires), switch=switch)
 
-    return tuple(map(cache(move), sketch))
+    return tuple(map(cache(move), blocks))
 
 
-def conjugate_sketch(sketch: Sketch) -> Sketch:
-    return tuple(replace(placed, conjugated=not placed.conjugated) for placed in sketch)
+def conjugate_blocks(blocks: Blocks) -> Blocks:
+    return tuple(replace(placed, conjugated=not placed.conjugated) for placed in blocks)
 
 
-def transpose_sketch(sketch: Sketch) -> Sketch:
-    return tuple(replace(placed, transposed=not placed.transposed) for placed in reversed(sketch))
+def transpose_blocks(blocks: Blocks) -> Blocks:
+    return tuple(replace(placed, transposed=not placed.transposed) for placed in reversed(blocks))
 
 
-def switched(sketch: Sketch, switch: int | None) -> Sketch:
-    """Return the sketch steered. A block with its own switch is idle on all zeros already."""
+def switched(blocks: Blocks, switch: int | None) -> Blocks:
+    """Return the blocks steered. A block with its own switch is idle on all zeros already."""
     return tuple(
         placed
         if placed.block.fixes_zero or placed.switch is not None
         else replace(placed, switch=switch)
-        for placed in sketch
+        for placed in blocks
     )
 
 
-def gates_of(sketch: Sketch, width: int) -> Circuit:
+def gates_of(blocks: Blocks, width: int) -> Circuit:
     return join(
-        width, (placed.encoded(width, Encoding(), range(width)).circuit for placed in sketch)
+        width, (placed.encoded(width, Encoding(), range(width)).circuit for placed in blocks)
     )
 
 
-def steered_cost(sketch: Sketch, width: int) -> int:
-    return gates_of(switched(sketch, width), width + 1).two_qubit_gates
+def steered_cost(blocks: Blocks, width: int) -> int:
+    return gates_of(switched(blocks, width), width + 1).two_qubit_gates

@@ -8,14 +8,14 @@ import numpy as np
 
 from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.circuit.gates import Circuit, join
-from qmsla_qir.encode.amplitudes import NEGLIGIBLE
-from qmsla_qir.encode.blocks import GateBlock, Sketch, copies, place, transpose_sketch
+from qmsla_qir.encode.blocks import Blocks, GateBlock, copies, place, transpose_blocks
 from qmsla_qir.encode.classical import as_dense, normalised
 from qmsla_qir.encode.matrices import Array, Matrix
-from qmsla_qir.encode.tree import levels, tree
+from qmsla_qir.encode.states.amplitudes import NEGLIGIBLE
+from qmsla_qir.encode.states.tree import levels, tree
 
 
-def array_block_encoding(matrix: Matrix) -> Sketch:
+def array_block_encoding(matrix: Matrix) -> Blocks:
     """Prepare column j on the flags beside |j⟩, exchange the two, and project j on the norms."""
     trees = _Trees(matrix)
     system, flags = range(trees.width), range(trees.width, 2 * trees.width)
@@ -24,7 +24,7 @@ def array_block_encoding(matrix: Matrix) -> Sketch:
         *copies(system, flags),
         *copies(flags, system),
         *copies(system, flags),
-        *transpose_sketch(place(GateBlock(trees.norms), flags)),
+        *transpose_blocks(place(GateBlock(trees.norms), flags)),
     )
 
 

@@ -11,13 +11,13 @@ import numpy as np
 from qmsla_qir.circuit.arithmetic import index_type, qubits_for, uniform
 from qmsla_qir.circuit.controlled import add_and
 from qmsla_qir.circuit.gates import CX, CZ, Builder, Circuit, X, Z
-from qmsla_qir.encode.amplitudes import Amplitudes
-from qmsla_qir.encode.blocks import GateBlock, Sketch, StateBlock, copies, place, transpose_sketch
+from qmsla_qir.encode.blocks import Blocks, GateBlock, StateBlock, copies, place, transpose_blocks
 from qmsla_qir.encode.classical import normalised, stored_values
 from qmsla_qir.encode.matrices import PauliSum
+from qmsla_qir.encode.states.amplitudes import Amplitudes
 
 
-def bell_state(matrix: PauliSum, encoder: str) -> Sketch:
+def bell_state(matrix: PauliSum, encoder: str) -> Blocks:
     """Return blocks that prepare vec(H): vec(XˣZᶻ) is the Bell state that |x⟩|z⟩ turns into."""
     width = matrix.num_qubits
     indices = np.array([x | z << width for x, z in matrix.terms], index_type(2 * width))
@@ -30,7 +30,7 @@ def bell_state(matrix: PauliSum, encoder: str) -> Sketch:
     )
 
 
-def block_encoding(matrix: PauliSum) -> tuple[Sketch, int, Fraction]:
+def block_encoding(matrix: PauliSum) -> tuple[Blocks, int, Fraction]:
     """Return blocks that apply H/α where the flags above read 0, their width, and α = Σ|c|."""
     values, norm = normalised(stored_values(matrix))
     system, select = matrix.num_qubits, qubits_for(len(values))
@@ -39,8 +39,8 @@ def block_encoding(matrix: PauliSum) -> tuple[Sketch, int, Fraction]:
     state = Amplitudes.of(select, np.arange(len(values)), roots)
     prepare = place(StateBlock(state, holds_data=False), range(system, system + select))
     choice = GateBlock(partial(_select, list(matrix.terms), system, width), "Pauli selection")
-    sketch = (*prepare, *place(choice, range(width)), *transpose_sketch(prepare))
-    return sketch, width, norm * Fraction(float(np.abs(values).sum()))
+    blocks = (*prepare, *place(choice, range(width)), *transpose_blocks(prepare))
+    return blocks, width, norm * Fraction(float(np.abs(values).sum()))
 
 
 def _select(terms: Sequence[tuple[int, int]], system: int, width: int) -> Circuit:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qmsla_qir.encode.amplitudes import Amplitudes
 from qmsla_qir.encode.matrices import Array
-from qmsla_qir.encode.tree import tree
+from qmsla_qir.encode.states.amplitudes import Amplitudes
+from qmsla_qir.encode.states.tree import tree
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -13,8 +13,8 @@ from itertools import count
 import numpy as np
 
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.estimate.reading import Reading, z_score
-from qmsla_qir.trace.tally import Outcome, Tally
+from qmsla_qir.estimate.estimates import Estimate, z_score
+from qmsla_qir.program.tally import Outcome, Tally
 
 _GROWTH = 1.5  # of the depth; doubling leaves angles at which the likelihood has twin peaks
 _MARGIN = 1.15  # on z, since the likelihood is not quite normal
@@ -44,7 +44,7 @@ def mlae_schedule(error: float, confidence: float) -> tuple[list[int], int]:
     return sorted(powers), max(shots, math.ceil(shots * information / reached))
 
 
-def mlae(powers: Sequence[int], tallies: Sequence[Tally], confidence: float) -> Reading:
+def mlae(powers: Sequence[int], tallies: Sequence[Tally], confidence: float) -> Estimate:
     """Return the likeliest value, with the hull of all that a likelihood-ratio test keeps."""
     data = sorted(
         (2 * power + 1, tally.shots, tally.hits.get(Outcome(1), 0))
@@ -66,7 +66,7 @@ def mlae(powers: Sequence[int], tallies: Sequence[Tally], confidence: float) -> 
     values, likelihood = np.cos(angles), likelihood - likelihood.max()
     value, kept = float(values[np.argmax(likelihood)]), values[likelihood >= -cutoff]
     stderr = math.sqrt(np.average((values - value) ** 2, weights=np.exp(likelihood)))
-    return Reading(value, stderr, (value - kept.min() + step, kept.max() - value + step))
+    return Estimate(value, stderr, (value - kept.min() + step, kept.max() - value + step))
 
 
 def _log_likelihood(angles: np.ndarray, data: Sequence[tuple[int, int, float]]) -> np.ndarray:
@@ -95,7 +95,7 @@ def _median_fails(repeats: int, steps: int) -> float:
     return sum(math.comb(repeats, k) * miss**k * (1 - miss) ** (repeats - k) for k in outcomes)
 
 
-def qpe(size: int, tally: Tally, confidence: float) -> Reading:
+def qpe(size: int, tally: Tally, confidence: float) -> Estimate:
     """Return the median of the repeats. Its `stderr` is a bound: the resolution."""
     values = sorted((math.cos(2 * math.pi * o.phase / size), n) for o, n in tally.hits.items())
     middle = np.searchsorted(np.cumsum([n for _, n in values]), tally.shots / 2)
@@ -103,4 +103,4 @@ def qpe(size: int, tally: Tally, confidence: float) -> Reading:
     while steps < size and _median_fails(tally.shots, steps) > 1 - confidence:
         steps *= 2
     reach = min(2.0, 2 * math.pi * steps / size)
-    return Reading(values[min(int(middle), len(values) - 1)][0], reach, (reach, reach))
+    return Estimate(values[min(int(middle), len(values) - 1)][0], reach, (reach, reach))

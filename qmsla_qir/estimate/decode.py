@@ -8,11 +8,11 @@ from dataclasses import replace
 
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate import amplitude, sampling
-from qmsla_qir.estimate.reading import Reading, Span, added, z_score
+from qmsla_qir.estimate.estimates import Estimate, Span, added, z_score
 from qmsla_qir.estimate.result import Result
-from qmsla_qir.trace.bundle import Member, Plan
-from qmsla_qir.trace.manifest import Manifest
-from qmsla_qir.trace.tally import Tally
+from qmsla_qir.program.bundle import Member, Plan
+from qmsla_qir.program.manifest import Manifest
+from qmsla_qir.program.tally import Tally
 
 _METHODS = {"grover": "mlae", "qpe": "qpe"}
 
@@ -43,44 +43,44 @@ def decode(plan: Plan, tallies: Sequence[Tally], confidence: float | None = None
         terms.setdefault(member.term, []).append((member, tally))
     bounds = any(member.manifest.test == "qpe" for member in plan.members)
     each = 1 - (1 - plan.confidence) / len(terms) if bounds else plan.confidence
-    reading = added([_term(group, each) for group in terms.values()], bounds=bounds)
-    return _result(plan, tallies, reading)
+    estimate = added([_term(group, each) for group in terms.values()], bounds=bounds)
+    return _result(plan, tallies, estimate)
 
 
-def _term(group: Sequence[tuple[Member, Tally]], confidence: float) -> Reading:
+def _term(group: Sequence[tuple[Member, Tally]], confidence: float) -> Estimate:
     """Return one term. Sampled members are runs of one circuit, perhaps at different tilts."""
     runs = [(member.manifest, tally) for member, tally in group if not member.calibrates]
     if not runs:
         raise QmslaError("The bundle has a calibration with nothing to correct. Emit it again.")
     manifest, tallies = runs[0][0], [tally for _, tally in runs]
     if manifest.test == "grover":
-        reading = amplitude.mlae([m.power for m, _ in runs], tallies, confidence).as_part(
+        estimate = amplitude.mlae([m.power for m, _ in runs], tallies, confidence).as_part(
             manifest.part
         )
     elif manifest.test == "qpe":
-        reading = amplitude.qpe(manifest.power + 1, tallies[0], confidence).as_part(manifest.part)
+        estimate = amplitude.qpe(manifest.power + 1, tallies[0], confidence).as_part(manifest.part)
     else:
         shots = sum(tally.shots for tally in tallies)
-        reading = added(
+        estimate = added(
             [sampling.sampled(m, t, confidence).scaled(t.shots / shots) for m, t in runs]
         )
     for member, tally in group:
         if member.calibrates:
             survival = sampling.sampled(member.manifest, tally, confidence)
-            reading = sampling.calibrated(reading, survival)
-    return reading.scaled(manifest.scale)
+            estimate = sampling.calibrated(estimate, survival)
+    return estimate.scaled(manifest.scale)
 
 
-def _result(plan: Plan, tallies: Sequence[Tally], reading: Reading) -> Result:
-    """Return the result for the reading of a plan's terms."""
+def _result(plan: Plan, tallies: Sequence[Tally], estimate: Estimate) -> Result:
+    """Return the result for the estimate of a plan's terms."""
     manifests = {m.term: m.manifest for m in plan.members if not m.calibrates}.values()
     parts = {manifest.part or "magnitude" for manifest in manifests} or {"real"}
     part = parts.pop() if len(parts) == 1 and not plan.offset.imag else "both"
     encoding = sum(manifest.encoding_error for manifest in manifests)
-    polynomial, value, stderr = plan.polynomial_error, reading.value + plan.offset, reading.stderr
+    polynomial, value, stderr = plan.polynomial_error, estimate.value + plan.offset, estimate.stderr
     bias = encoding + (polynomial or 0)
-    interval = _interval(value.real, reading.real, bias * (part != "imag"))
-    imag_interval = _interval(value.imag, reading.imag, bias * (part in ("imag", "both")))
+    interval = _interval(value.real, estimate.real, bias * (part != "imag"))
+    imag_interval = _interval(value.imag, estimate.imag, bias * (part in ("imag", "both")))
     if plan.root != 1:
         total = value.real
         value, interval = (

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from qmsla_qir.backends.factors import NotARingError
-from qmsla_qir.backends.ring import RingBackend
 from qmsla_qir.encode.classical import as_dense
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.estimate.sampling import sampled
-from qmsla_qir.trace.compiled import Compiled
-from qmsla_qir.trace.readout import TESTS
-from qmsla_qir.trace.tally import Tally
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.readout import TESTS
+from qmsla_qir.program.tally import Tally
+from qmsla_qir.simulate.factors import NotARingError
+from qmsla_qir.simulate.ring import RingBackend
 
 
 def exact_value(program: Compiled) -> complex:

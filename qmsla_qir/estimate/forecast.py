@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 
 from qmsla_qir.algebra.state import MatrixState
-from qmsla_qir.backends.noise import NO_SIGNAL, noise_warnings, signal
-from qmsla_qir.backends.submission import check_shots, fitted, split
-from qmsla_qir.emit.device import fake_device
-from qmsla_qir.emit.targets import Target, price
+from qmsla_qir.devices.native import fake_device
+from qmsla_qir.devices.noise import NO_SIGNAL, noise_warnings, signal
+from qmsla_qir.devices.targets import Target, price
 from qmsla_qir.encode.classical import as_dense
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.decode import check_measured
+from qmsla_qir.estimate.estimates import z_score
 from qmsla_qir.estimate.plan import planned_error
-from qmsla_qir.estimate.reading import z_score
-from qmsla_qir.trace.bundle import Batch, Plan
-from qmsla_qir.trace.compiled import Compiled
-from qmsla_qir.trace.rewrite import Product, rewritten
+from qmsla_qir.program.bundle import Batch, Plan
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.rewrite import Product, rewritten
+from qmsla_qir.providers.submission import check_shots, fitted, split
 
 _LARGEST_SVD = 1024
 

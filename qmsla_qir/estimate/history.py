@@ -7,7 +7,7 @@ import numpy as np
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.decode import decode
 from qmsla_qir.estimate.result import Result
-from qmsla_qir.trace.tally import Tally
+from qmsla_qir.program.tally import Tally
 
 
 def history(result: Result, points: int = 60) -> list[Result]:

@@ -9,12 +9,12 @@ from numbers import Real
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.estimate import amplitude
 from qmsla_qir.estimate.decode import check_measured
-from qmsla_qir.estimate.reading import z_score
+from qmsla_qir.estimate.estimates import z_score
 from qmsla_qir.estimate.sampling import expected_error, shots_for
-from qmsla_qir.trace.bundle import Batch, Member, Plan, summed
-from qmsla_qir.trace.calibration import calibration
-from qmsla_qir.trace.compiled import Compiled
-from qmsla_qir.trace.grover import amplified, one_part, phase_estimation
+from qmsla_qir.program.bundle import Batch, Member, Plan, summed
+from qmsla_qir.program.calibration import calibration
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.grover import amplified, one_part, phase_estimation
 
 METHODS = ("sample", "mlae", "qpe")
 DEFAULT_SHOTS = 10_000

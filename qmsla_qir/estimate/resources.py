@@ -10,7 +10,7 @@ from typing import Any
 
 from qmsla_qir.circuit.gates import CX, ECR, RESET, RZ, Circuit
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.trace.compiled import Compiled
+from qmsla_qir.program.compiled import Compiled
 
 _ERROR_BUDGET = 0.01
 _GATE_ERROR, _GATE_NS, _MEASUREMENT_NS = 1e-4, 100, 500

@@ -6,9 +6,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from qmsla_qir.errors import spoken
 from qmsla_qir.notebook import card
-from qmsla_qir.trace.bundle import Plan
-from qmsla_qir.trace.tally import Tally
+from qmsla_qir.program.bundle import Plan
+from qmsla_qir.program.tally import Tally
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -51,6 +52,9 @@ class Result:
     simulated: bool = False
     warnings: tuple[str, ...] = ()
     _evidence: tuple[Plan, tuple[Tally, ...]] = field(compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", tuple(map(spoken, self.warnings)))
 
     def to_json(self) -> dict[str, Any]:
         """Return what `--json` prints: every attribute, with `value` as `real` and `imag`."""

@@ -8,17 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from qmsla_qir.backends.local import Backend
 from qmsla_qir.estimate.decode import decode
+from qmsla_qir.estimate.estimates import z_score
 from qmsla_qir.estimate.plan import Budget, plan
-from qmsla_qir.estimate.reading import z_score
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.estimate.sampling import sampled, shot_variance
 from qmsla_qir.limits import check_limit
+from qmsla_qir.program.bundle import Batch, Member
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.tally import Tally
 from qmsla_qir.progress import tracked
-from qmsla_qir.trace.bundle import Batch, Member
-from qmsla_qir.trace.compiled import Compiled
-from qmsla_qir.trace.tally import Tally
+from qmsla_qir.simulate.local import Backend
 
 _LEAST_TILT = 0.04  # a lower one saves under 4% more, and hardly a shot hits
 _LEAST_FOR_PILOT = 1000

@@ -5,24 +5,24 @@ from __future__ import annotations
 import math
 
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.estimate.reading import Reading, added, z_score
-from qmsla_qir.trace.manifest import Manifest
-from qmsla_qir.trace.tally import Tally
+from qmsla_qir.estimate.estimates import Estimate, added, z_score
+from qmsla_qir.program.manifest import Manifest
+from qmsla_qir.program.tally import Tally
 
 _ONE_SIGMA = 0.6827
 
 
-def sampled(manifest: Manifest, tally: Tally, confidence: float) -> Reading:
+def sampled(manifest: Manifest, tally: Tally, confidence: float) -> Estimate:
     if manifest.test == "hadamard":
         return _hadamard(manifest, tally, z_score(confidence))
     value, down, up = _magnitude(manifest.test, tally, confidence)
     spread = max(_magnitude(manifest.test, tally, _ONE_SIGMA)[1:])
     if manifest.test == "overlap" and value**2 * tally.shots >= 5:
         spread = math.sqrt(max(1 - value**2, 1 / tally.shots) / tally.shots) / 2
-    return Reading(value, spread, (down, up))
+    return Estimate(value, spread, (down, up))
 
 
-def _hadamard(manifest: Manifest, tally: Tally, z: float) -> Reading:
+def _hadamard(manifest: Manifest, tally: Tally, z: float) -> Estimate:
     gain = 0.5 / math.sqrt(manifest.tilt * (1 - manifest.tilt))
     if manifest.part != "both":
         return _signed(tally, z, by_axis=False).scaled(gain).as_part(manifest.part)
@@ -30,7 +30,7 @@ def _hadamard(manifest: Manifest, tally: Tally, z: float) -> Reading:
     return added([real, imag.as_part("imag")]).scaled(gain * math.sqrt(2))
 
 
-def _signed(tally: Tally, z: float, *, by_axis: bool) -> Reading:
+def _signed(tally: Tally, z: float, *, by_axis: bool) -> Estimate:
     """Return the mean of shots that count +1, −1 or 0.
 
     Imagined shots of each sign (as Agresti and Coull add) keep the interval valid when few hit,
@@ -47,7 +47,7 @@ def _signed(tally: Tally, z: float, *, by_axis: bool) -> Reading:
 
     value, (centre, spread) = (hits - 2 * minus) / tally.shots, padded(z * z / 2)
     reach = abs(value - centre) + z * spread
-    return Reading(value, padded(0.5)[1], (reach, reach))
+    return Estimate(value, padded(0.5)[1], (reach, reach))
 
 
 def _magnitude(test: str, tally: Tally, confidence: float) -> tuple[float, float, float]:
@@ -67,20 +67,20 @@ def _magnitude(test: str, tally: Tally, confidence: float) -> tuple[float, float
     return value, value - low, high - value
 
 
-def calibrated(reading: Reading, survival: Reading) -> Reading:
-    """Return a reading divided by the share of the signal that survived, with both errors."""
-    share, doubt = survival.value.real, survival.real[0]
-    if share < 2 * doubt:
+def calibrated(estimate: Estimate, survival: Estimate) -> Estimate:
+    """Return an estimate divided by the share of the signal that survived, with both errors."""
+    share, margin = survival.value.real, survival.real[0]
+    if share < 2 * margin:
         raise QmslaError(
             f"No signal is left: the calibration circuit, ideally 1, gave {share:.2g} ± "
-            f"{doubt:.2g}. Use fewer two-qubit gates (--tolerance, --encoder best), a better "
+            f"{margin:.2g}. Use fewer two-qubit gates (--tolerance, --encoder best), a better "
             "device or more shots."
         )
-    value = reading.value / share
-    real = math.hypot(reading.real[0], value.real * doubt) / (share - doubt)
-    imag = math.hypot(reading.imag[0], value.imag * doubt) / (share - doubt) * any(reading.imag)
-    stderr = math.hypot(reading.stderr, abs(value) * survival.stderr) / share
-    return Reading(value, stderr, (real, real), (imag, imag))
+    value = estimate.value / share
+    real = math.hypot(estimate.real[0], value.real * margin) / (share - margin)
+    imag = math.hypot(estimate.imag[0], value.imag * margin) / (share - margin) * any(estimate.imag)
+    stderr = math.hypot(estimate.stderr, abs(value) * survival.stderr) / share
+    return Estimate(value, stderr, (real, real), (imag, imag))
 
 
 def shot_variance(manifest: Manifest, tilt: float, size: float) -> float:

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from backends.azure_server import JOB, error, serve_azure
-from backends.loopback import DROP
-from backends.sample_jobs import H2, TRACE, assert_near, batch_of, quicken, stored
+from providers.azure_server import JOB, error, serve_azure
+from providers.loopback import DROP
+from providers.sample_jobs import H2, TRACE, assert_near, batch_of, quicken, stored
 from qmsla_qir.api import remote
-from qmsla_qir.backends import records
 from qmsla_qir.errors import QmslaError
+from qmsla_qir.providers import records
 
 pytest.importorskip("azure.quantum")
 
@@ -22,8 +22,8 @@ THREE_PARTS = 20_001
 ANOTHER_SHELL = """
 import sys
 import azure.quantum
-from backends.azure_server import workspace_at
-from backends.sample_jobs import H2, batch_of
+from providers.azure_server import workspace_at
+from providers.sample_jobs import H2, batch_of
 from qmsla_qir.api import remote
 azure.quantum.Workspace = workspace_at(sys.argv[1])
 remote.submit_batch(batch_of(int(sys.argv[2])), H2)

@@ -10,12 +10,12 @@ import pytest
 from click.testing import CliRunner
 
 import qmsla_qir as qmsla
-from backends.azure_server import serve_azure
-from backends.sample_jobs import H2, TRACE, A, B, quicken
+from providers.azure_server import serve_azure
+from providers.sample_jobs import H2, TRACE, A, B, quicken
 from qmsla_qir.api.program import Program
 from qmsla_qir.cli import jobs as commands
-from qmsla_qir.emit.fit import for_target
-from qmsla_qir.emit.targets import find_target
+from qmsla_qir.devices.fit import for_target
+from qmsla_qir.devices.targets import find_target
 
 HARDWARE = "quantinuum.qpu.h2-1"
 WITHOUT_SDKS = """

@@ -4,7 +4,7 @@ from click.testing import CliRunner
 
 from qmsla_qir.cli.reading import reading_options
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.inputs.options import ReadOptions
+from qmsla_qir.read.options import ReadOptions
 
 
 def invoke(*arguments):

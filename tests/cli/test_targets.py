@@ -4,7 +4,7 @@ import numpy as np
 from click.testing import CliRunner
 
 from qmsla_qir.cli.main import main
-from qmsla_qir.emit.targets import TARGETS
+from qmsla_qir.devices.targets import TARGETS
 
 
 def test_the_table_has_a_line_for_each_target():

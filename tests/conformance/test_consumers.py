@@ -66,7 +66,7 @@ def test_ibms_sampler_takes_the_routed_file(check, target):
     from qiskit_aer.primitives import SamplerV2
     from qiskit_ibm_runtime.utils.utils import is_isa_circuit
 
-    from qmsla_qir.emit.device import fake_device
+    from qmsla_qir.devices.native import fake_device
 
     def run(path):
         circuit = qasm3.load(path)

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import qmsla_qir as qmsla
 from judges import amplitudes, assert_state, random_matrix
-from qmsla_qir.encode.amplitudes import Amplitudes, Request
-from qmsla_qir.encode.choose import ENCODERS, choose
+from qmsla_qir.encode.states.amplitudes import Amplitudes, Request
+from qmsla_qir.encode.states.choose import ENCODERS, choose
 
 RNG = np.random.default_rng(5)
 STEPS = np.arange(8)

@@ -9,8 +9,8 @@ from judges import random_chain
 from qmsla_qir.api.program import fitted
 from qmsla_qir.circuit.gates import RY, Builder
 from qmsla_qir.estimate.resources import estimate_resources, resource_lines
-from qmsla_qir.trace.compiled import Compiled
-from qmsla_qir.trace.manifest import Manifest
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest
 
 RNG = np.random.default_rng(2)
 

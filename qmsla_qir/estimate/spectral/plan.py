@@ -21,10 +21,10 @@ from qmsla_qir.estimate.spectral.functions import Function, function_of
 from qmsla_qir.estimate.spectral.routes import ROUTES, Candidate, Routes
 from qmsla_qir.estimate.spectral.spectrum import Interval, Spectrum, interval_for, spectrum_of
 from qmsla_qir.limits import check_limit
+from qmsla_qir.program.bundle import Batch, summed
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.readout import Options, compile_trace
 from qmsla_qir.progress import tracked
-from qmsla_qir.trace.bundle import Batch, summed
-from qmsla_qir.trace.compiled import Compiled
-from qmsla_qir.trace.readout import Options, compile_trace
 
 _EVEN_TILT = 0.25  # at which a real trace's variance is 1/3 whatever its value
 _FEWEST_SHOTS = 30

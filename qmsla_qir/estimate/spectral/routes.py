@@ -25,14 +25,14 @@ from qmsla_qir.encode.blocks import steered_cost
 from qmsla_qir.encode.classical import stored_values
 from qmsla_qir.encode.matrices import Sparse
 from qmsla_qir.errors import QmslaError
+from qmsla_qir.estimate.estimates import z_score
 from qmsla_qir.estimate.plan import DEFAULT_SHOTS, Budget
-from qmsla_qir.estimate.reading import z_score
 from qmsla_qir.estimate.spectral.functions import Function
 from qmsla_qir.estimate.spectral.polynomials import interpolant, least_weight, worst_error
 from qmsla_qir.estimate.spectral.spectrum import Interval
 from qmsla_qir.limits import limit
-from qmsla_qir.trace.rewrite import Product
-from qmsla_qir.trace.ring import ring
+from qmsla_qir.program.rewrite import Product
+from qmsla_qir.program.ring import ring
 
 ROUTES = ("moments", "product", "walk")
 _RING_DEGREES = (*range(13), 14, 16, 20, 24, 32, 40)
@@ -133,9 +133,9 @@ class Routes:
             roots = polynomial.convert(self._domain(self.radius), Chebyshev).roots().tolist()
             factors = tuple(shift(self.state, root) / self.radius for root in roots)
             return self._candidate(route, polynomial, 0, [Product(powers[-1], factors)])
-        unit, dust = (self.centred / self.radius).renamed("B"), 1e-15 * np.abs(powers).max()
+        unit, least = (self.centred / self.radius).renamed("B"), 1e-15 * np.abs(powers).max()
         terms = [
-            Product(c, (unit,) * k) for k, c in enumerate(powers.tolist()) if k and abs(c) > dust
+            Product(c, (unit,) * k) for k, c in enumerate(powers.tolist()) if k and abs(c) > least
         ]
         return self._candidate(route, polynomial, powers[0], terms)
 
@@ -205,9 +205,9 @@ class Routes:
 
     @cached_property
     def _factor_gates(self) -> int:
-        return steered_cost(self.centred.sketch, self.centred.width)
+        return steered_cost(self.centred.blocks, self.centred.width)
 
     @cached_property
     def _step_gates(self) -> int:
         two = self._walker.chebyshev(2)
-        return steered_cost(two.sketch, two.width) // 2
+        return steered_cost(two.blocks, two.width) // 2

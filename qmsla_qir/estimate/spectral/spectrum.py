@@ -13,7 +13,7 @@ from qmsla_qir.encode.matrices import Matrix, PauliSum, ScaledIdentity
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.exact import exact_matrix
 from qmsla_qir.estimate.spectral.functions import Function
-from qmsla_qir.trace.readout import Options, compile_state
+from qmsla_qir.program.readout import Options, compile_state
 
 Interval = tuple[float, float]
 
@@ -67,8 +67,8 @@ def _from_entries(matrix: Matrix, norm: float) -> Spectrum:
     diagonal = table.diagonal().real
     radii = abs(table).sum(axis=1) - np.abs(diagonal)
     bounds = float((diagonal - radii).min()), float((diagonal + radii).max())
-    reached, doubt = _lanczos(table)
-    estimate = max(bounds[0], reached[0] - doubt[0]), min(bounds[1], reached[1] + doubt[1])
+    reached, margin = _lanczos(table)
+    estimate = max(bounds[0], reached[0] - margin[0]), min(bounds[1], reached[1] + margin[1])
     bounds, estimate, reached = ((a * norm, b * norm) for a, b in (bounds, estimate, reached))
     return Spectrum(True, bounds, estimate, reached, float(diagonal.sum()) * norm / size)
 

@@ -1,0 +1,1 @@
+"""What machines return, to tallies."""

@@ -1,0 +1,163 @@
+"""Outcomes as each vendor spells them, to integers whose bit i is the program's bit i.
+
+Qiskit puts the program's first bit on the right. Azure, QIR and Braket put it on the left.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+from qmsla_qir.devices.targets import target_of
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.program.manifest import Manifest
+
+SOURCES = ("qiskit", "azure", "qir", "braket", "decimal")
+
+Reading = list[int | None]  # None for a lost shot
+
+_WORDS = {"zero": "0", "false": "0", "one": "1", "true": "1", "loss": "-", "l": "-", "2": "-"}
+_BITS = re.compile(r"[012L\-]+( +[012L\-]+)*")
+_PREFIXED = re.compile(r"0x[0-9a-f]+|0b[01]+", re.IGNORECASE)
+_DECIMAL = re.compile(r"0|[1-9][0-9]{0,3999}")
+
+
+def orders(outcomes: Sequence[Any], manifest: Manifest, source: str | None) -> list[Reading]:
+    """Return the outcomes as integers, once for each order of bits that they may be in."""
+    keys = [_spelt(outcome) for outcome in outcomes]
+    bare = [key for key in keys if key and key[0] not in "([" and not _PREFIXED.fullmatch(key)]
+    width = manifest.num_bits
+    if source == "decimal" or _are_decimal(bare, outcomes, width, source):
+        return [[_integer(key, width) for key in keys]]
+    if _lost_their_zeros(bare, width):
+        keys = [key.zfill(width) if key.isdigit() else key for key in keys]
+    return [
+        [_outcome(key, manifest, backwards) for key in keys]
+        for backwards in _directions(bare, manifest, source)
+    ]
+
+
+def _spelt(outcome: Any) -> str:
+    """Return an outcome as text, which is empty if the device reports an error for the shot."""
+    if isinstance(outcome, Mapping):
+        if "Error" in outcome:
+            return ""
+        items = [f"Item{number + 1}" for number in range(len(outcome))]
+        if set(outcome) != set(items):
+            raise _no_outcome(outcome)
+        outcome = [outcome[item] for item in items]
+    if isinstance(outcome, list | tuple):
+        parts = [_spelt(part) for part in outcome]
+        return f"[{','.join(parts)}]" if all(parts) else ""
+    if isinstance(outcome, int) and outcome.bit_length() > 10_000:
+        return hex(outcome)
+    if not (text := str(outcome).strip()):
+        raise _no_outcome(outcome)
+    return text
+
+
+def _no_outcome(found: Any) -> QmslaError:
+    return QmslaError(
+        f"{found!r:.60} is not an outcome. Give counts such as "
+        '{"01 1": 40}, {"0x3": 40} or {"([1], [1, 0])": 40}.'
+    )
+
+
+def _wrong_width(key: str, found: object, manifest: Manifest) -> QmslaError:
+    registers = ", ".join(f"{output.name}[{output.size}]" for output in manifest.outputs[:8])
+    return QmslaError(
+        f"the outcome {key!r:.60} has {found} bits, but the program measures "
+        f"{manifest.num_bits}: {registers}{', …' * (len(manifest.outputs) > 8)}. "
+        "Give this program's counts, over all its registers."
+    )
+
+
+def _are_decimal(
+    bare: Sequence[str], outcomes: Sequence[Any], width: int, source: str | None
+) -> bool:
+    """Whether the keys are decimal numbers. Asks if they may be, and the source does not say."""
+    if not bare or not all(_DECIMAL.fullmatch(key) for key in bare):
+        return False
+    integers = all(isinstance(outcome, Integral) for outcome in outcomes)
+    if any(int(key) >> width for key in bare) or width == 1:
+        return False
+    binary = not integers and all(set(key) <= {"0", "1"} for key in bare)
+    if binary and (source is not None or len({*map(len, bare)}) == 1):
+        return False
+    if source == "qiskit":
+        return True
+    other = ", or --source qiskit if they are binary without leading zeros" * binary
+    raise QmslaError(
+        f"outcomes such as {max(bare, key=len)!r:.40} are not strings of {width} bits. Give "
+        f"--source decimal if they are decimal, with the program's first bit the lowest{other}."
+    )
+
+
+def _lost_their_zeros(bare: Sequence[str], width: int) -> bool:
+    """Whether bit strings were stored as numbers. Keys of one width are another program's."""
+    lengths = {len(key) for key in bare}
+    numbers = all(re.fullmatch(r"0|1[01]*", key) for key in bare)
+    return numbers and len(lengths) > 1 and max(lengths) <= width
+
+
+def _directions(bare: Sequence[str], manifest: Manifest, source: str | None) -> list[bool]:
+    """Return whether the first bit is on the right; both answers if nothing settles it."""
+    if source is not None or not bare:
+        return [source == "qiskit"]
+    sizes, groups = [output.size for output in manifest.outputs], [*map(len, bare[0].split())]
+    if len(groups) > 1 and groups == sizes[::-1] != sizes:
+        return [True]
+    if len(groups) > 1 and groups == sizes != sizes[::-1]:
+        raise QmslaError(
+            f"{bare[0]!r:.60} lists the registers first to last, and Qiskit lists them last to "
+            "first. Give --source azure if the program's first bit is on the left."
+        )
+    likely = target_of(manifest.target).counts
+    return [likely == "qiskit"] if likely else [True, False]
+
+
+def _integer(key: str, width: int) -> int | None:
+    if not key:
+        return None
+    if not (_PREFIXED.fullmatch(key) or _DECIMAL.fullmatch(key)):
+        raise QmslaError(f"{key!r:.60} is not a decimal number. Check --source.")
+    if (bits := int(key, 0)) >> width:
+        raise QmslaError(
+            f"the outcome {key!r:.60} needs {bits.bit_length()} bits, but the program measures "
+            f"{width}. Give this program's counts."
+        )
+    return bits
+
+
+def _outcome(key: str, manifest: Manifest, backwards: bool) -> int | None:
+    if not key or _PREFIXED.fullmatch(key):
+        return _integer(key, manifest.num_bits)
+    if key[0] in "([":
+        groups = _bracketed(key)
+    elif _BITS.fullmatch(key):
+        groups = (key[::-1] if backwards else key).split()
+    else:
+        raise _no_outcome(key)
+    bits, sizes = "".join(groups), [len(group) for group in groups]
+    if len(bits) != manifest.num_bits:
+        raise _wrong_width(key, len(bits), manifest)
+    if len(groups) > 1 and sizes != [output.size for output in manifest.outputs]:
+        shown = sizes[::-1] if backwards and key[0] not in "([" else sizes
+        raise _wrong_width(key, f"groups of {'+'.join(map(str, shown[:8]))}", manifest)
+    return None if bits.strip("01") else int(bits[::-1], 2)
+
+
+def _bracketed(key: str) -> list[str]:
+    """Return the registers of an outcome such as ([1], [Zero, One]), first bit first."""
+    if key.count("(") + key.count("[") != key.count(")") + key.count("]"):
+        raise _no_outcome(key)
+    groups = []
+    for group in re.split(r"[\[\]()]", key):
+        words = re.findall(r"[^\s,'\"]+", group.lower())
+        bits = "".join(_WORDS.get(word, word) for word in words)
+        if set(bits) - set("01-"):
+            raise _no_outcome(key)
+        groups += [bits] if bits else []
+    return groups

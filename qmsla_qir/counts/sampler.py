@@ -1,0 +1,86 @@
+"""Results that list each register on its own, shot by shot, as Qiskit's Sampler does."""
+
+from __future__ import annotations
+
+import base64
+import io
+import re
+import zlib
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.limits import limit
+from qmsla_qir.program.manifest import Manifest, Output
+
+
+def joined_registers(registers: Mapping[str, Any], manifest: Manifest) -> dict[str, int]:
+    """Return the counts over all registers, with keys in hexadecimal."""
+    names = [output.name for output in manifest.outputs]
+    outputs = manifest.outputs
+    if not set(names) <= set(registers):
+        if len(registers) != 1 or set(registers) <= set(names):
+            raise QmslaError(
+                f"the result has the registers {', '.join(map(str, registers)):.200}, but the "
+                f"program measures {', '.join(names):.200}. Give this program's whole result."
+            )
+        outputs = (Output(next(iter(registers)), "other", manifest.num_bits),)
+    columns = [_bits(registers[output.name], output) for output in outputs]
+    if len({len(column) for column in columns}) > 1:
+        raise QmslaError("the registers differ in their number of shots. Give the whole result.")
+    rows = np.packbits(np.hstack(columns), axis=1, bitorder="little")
+    shots = np.ascontiguousarray(rows).view(f"V{rows.shape[1]}").ravel().tolist()
+    return {hex(int.from_bytes(shot, "little")): n for shot, n in Counter(shots).items()}
+
+
+def _bits(register: Any, output: Output) -> Any:
+    """Return a register's bits, with a row for each shot and bit 0 first."""
+    if isinstance(register, Mapping) and "__value__" in register:
+        register = register["__value__"]
+    facts = register if isinstance(register, Mapping | list) else _attributes(register)
+    if isinstance(facts, list):
+        facts = {"samples": facts}
+    if "array" not in facts and "samples" not in facts:
+        raise QmslaError(
+            f"{output.name} is counted on its own, but the estimate needs each shot's registers "
+            "together. Give the Sampler's result itself, or result[0].join_data().get_counts()."
+        )
+    try:
+        if facts.get("num_bits", output.size) != output.size:
+            raise ValueError(f"it has {facts['num_bits']!r:.20}")
+        packed = _array(facts["array"]) if "array" in facts else _packed(facts["samples"], output)
+        if packed.dtype != np.uint8 or packed.shape[1:] != (-(-output.size // 8),):
+            raise ValueError(f"its array has the shape {packed.shape}")
+    except (ValueError, TypeError, KeyError, AttributeError, EOFError, zlib.error) as error:
+        raise QmslaError(
+            f"{output.name} is not a list of shots of {output.size} bits ({error!s:.80}). "
+            "Give this program's result, unedited."
+        ) from error
+    return np.unpackbits(packed[:, ::-1], axis=1, bitorder="little")[:, : output.size]
+
+
+def _attributes(register: Any) -> dict[str, Any]:
+    return {key: getattr(register, key) for key in ("array", "num_bits") if hasattr(register, key)}
+
+
+def _array(array: Any) -> Any:
+    """Return an array, which IBM's RuntimeEncoder stores as a compressed .npy file."""
+    if not isinstance(array, Mapping):
+        return array
+    data = zlib.decompressobj().decompress(base64.b64decode(array["__value__"]), limit("bytes"))
+    return np.load(io.BytesIO(data), allow_pickle=False)
+
+
+def _packed(samples: Any, output: Output) -> Any:
+    """Return strings in hexadecimal, or in binary with bit 0 on the right, as rows of bytes."""
+    size, known = -(-output.size // 8), {}
+    for sample in set(samples):
+        binary = re.fullmatch(f"[01]{{{output.size}}}", sample)
+        value = int(sample, 2 if binary else 16)
+        if not (binary or sample.startswith("0x")) or value >> output.size:
+            raise ValueError(f"it has {sample!r}")
+        known[sample] = value.to_bytes(size, "big")
+    return np.frombuffer(b"".join(map(known.__getitem__, samples)), np.uint8).reshape(-1, size)

@@ -1,0 +1,1 @@
+"""The targets and their prices; fitting and routing a program for one."""

@@ -1,0 +1,62 @@
+"""How much of the signal a target's gate errors leave, and what to tell the user about it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from qmsla_qir.circuit.gates import NAMES
+from qmsla_qir.devices.targets import Target
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.compiled import Compiled
+
+NO_SIGNAL, _BIASED = 0.05, 0.9
+_TYPICAL_AT_IBM = 0.005  # the error of a two-qubit gate, where the device is not at hand
+
+
+def signal(batch: Batch, target: Target, device: Any = None) -> float | None:
+    """Return the share of shots that no error touches, in the worst of the fitted programs.
+
+    A device reports the error of each gate and readout. Without one, two-qubit gates alone count.
+    """
+    if device is not None:
+        return min((_on_device(program, device) for program in batch.programs), default=1.0)
+    error = target.two_qubit_error or (_TYPICAL_AT_IBM if target.provider == "ibm" else None)
+    gates = max((program.manifest.two_qubit_gates for program in batch.programs), default=0)
+    return None if error is None else float((1 - error) ** gates)
+
+
+def _on_device(program: Compiled, device: Any) -> float:
+    circuit, share = program.circuit, 1.0
+    controls = np.where(circuit.is_two_qubit, circuit.control, -1)
+    gates = np.stack([circuit.kind, controls, circuit.target], axis=1)
+    for (kind, control, qubit), times in Counter(map(tuple, gates.tolist())).items():
+        facts = device.target[NAMES[kind]].get((control, qubit) if control >= 0 else (qubit,))
+        share *= (1 - (getattr(facts, "error", None) or 0.0)) ** times
+    return share
+
+
+def in_words(share: float) -> str:
+    shown = f"about {round(100 * share, int(share < 0.1)):g}%" if share >= 0.001 else "under 0.1%"
+    return f"{shown} of the shots are free of errors"
+
+
+def noise_warnings(batch: Batch, target: Target, device: Any = None) -> list[str]:
+    """Return what the target would do to the value of a batch that is fitted to it."""
+    if "syntax checker" in target.description:
+        return [f"{target.name} only checks the program and gives zeros: its value means nothing."]
+    share, members = signal(batch, target, device), batch.plan.members
+    if share is None or share >= _BIASED:
+        return []
+    found = f"On {target.name}, {in_words(share)}"
+    if share < NO_SIGNAL:
+        return [
+            f"{found}, which leaves no signal. "
+            "Use fewer gates (--tolerance, --encoder best) or a better device."
+        ]
+    if any(member.calibrates for member in members):
+        return []
+    cure = " --calibrate corrects most of it." * (members[0].manifest.test == "hadamard")
+    return [f"{found}. The others bias the value, and its error bar leaves that out.{cure}"]

@@ -1,1 +1,0 @@
-"""Programs to OpenQASM 3 and QIR files and back, and what each target needs of them."""

@@ -1,0 +1,1 @@
+"""The encoders: each turns a unit vector into gates that prepare it."""

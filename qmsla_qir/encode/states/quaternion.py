@@ -1,0 +1,55 @@
+"""A real state on m qubits in 2ᵐ⁻¹ + m − 3 two-qubit gates: half the tree, for half the parameters.
+
+Read qubit 0 as the real or imaginary part of a complex state z on the other qubits. In the Y
+basis of qubit 0 the real state is z in one branch and its conjugate in the other. The conjugate
+of an SU(2) matrix M is Y·M·Y, so a controlled Y before and after each multiplexer of z's tree
+makes both branches at once. Each gate then turns four real amplitudes, as a quaternion does.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from qmsla_qir.circuit.gates import RY, RZ, Builder, Circuit
+from qmsla_qir.encode.matrices import Array
+from qmsla_qir.encode.states.amplitudes import Amplitudes, Offer, Request
+from qmsla_qir.encode.states.multiplexer import complex_level
+from qmsla_qir.encode.states.tree import tree
+
+# The multiplexers are split one after another, at several times the plain tree's time. "auto"
+# spends that up to these widths, for a steered state with hardly a zero and for any other.
+_QUICK_QUBITS = {True: 9, False: 16}
+
+
+def offers(state: Amplitudes, request: Request) -> Iterator[Offer]:
+    width = state.num_qubits
+    full = request.steered and len(state.values) > 0.75 * 2**width
+    in_time = width <= _QUICK_QUBITS[full] or request.thorough or request.forced
+    if state.is_real and state.may_be_dense and width > 3 and in_time:
+        floor = 2 ** (width - 1) + width - 3 + request.steered * (width + 1)
+        yield Offer(floor, lambda: request.finish(_circuit(state.dense, width)))
+
+
+def _circuit(vector: Array, width: int) -> Circuit:
+    packed = vector[::2] + 1j * vector[1::2]
+    gates = []
+    for target in range(1, width - 2):
+        pairs = packed.reshape(-1, 2) * [1, -1j]  # undoes the RZ below, which makes CX into CY
+        level, packed = complex_level(width, range(target + 1, width), target, pairs)
+        gates.append((target, level.inverse()))
+    out = Builder(width)
+    out.extend(tree(np.column_stack([packed.real, packed.imag]).ravel()), [0, width - 2, width - 1])
+    out.rotate(RZ, 0, math.pi / 2)  # into the Y basis
+    out.rotate(RY, 0, -math.pi / 2)
+    for target, level in reversed(gates):
+        out.cx(0, target)
+        out.extend(level)
+        out.cx(0, target)
+        out.rotate(RZ, target, math.pi / 2)
+        out.phase += math.pi / 4
+    out.rotate(RY, 0, math.pi / 2)
+    out.rotate(RZ, 0, -math.pi / 2)
+    return out.build()

@@ -1,0 +1,129 @@
+"""Opening a program or a bundle that we wrote. Gates are parsed only when they are needed."""
+
+from __future__ import annotations
+
+import base64
+import codecs
+import io
+import json
+import os
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qmsla_qir.circuit.gates import MEASURE, Circuit
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.files import reader
+from qmsla_qir.formats import qasm3, qir
+from qmsla_qir.formats.write import BUNDLE_MANIFEST, member_name
+from qmsla_qir.limits import check_limit
+from qmsla_qir.program.bundle import Batch, Plan
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest
+
+_BITCODE = (b"BC\xc0\xde", b"\xde\xc0\x17\x0b")
+_UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # as PowerShell saves redirected output
+_GATE_BYTES = 160  # no gate's line is longer
+
+
+def is_ours(path: str | os.PathLike[str]) -> bool:
+    """Whether a file begins as a program or a bundle does, rather than as a matrix."""
+    try:
+        if not Path(path).is_file():  # a pipe can be read only once
+            return False
+        with Path(path).open("rb") as stream:
+            head = stream.read(4096)
+    except (OSError, ValueError):
+        return False
+    if head.startswith(b"PK\x03\x04"):
+        return head[30:].startswith(BUNDLE_MANIFEST.encode())
+    text = head.replace(b"\0", b"")
+    return (
+        head.startswith(_BITCODE)
+        or qasm3.MARK.encode() in text
+        or Path(path).suffix == ".ll"
+        or text.lstrip(b"\xef\xbb\xbf\xff\xfe").startswith(b"; register ")
+    )
+
+
+def load(path: str | os.PathLike[str]) -> Compiled | Batch:
+    where = os.fspath(path)
+    with reader(path) as stream:
+        data = stream.read()
+    return _bundle(data, where) if data.startswith(b"PK\x03\x04") else parse(data, where)
+
+
+def parse(data: bytes, where: str) -> Compiled:
+    """Return the program in a file's bytes."""
+    if data.startswith(_BITCODE):
+        try:
+            data = qir.bitcode_text(data).encode()
+        except ValueError as error:
+            raise QmslaError(f"{where} is damaged bitcode ({error}). Emit it again.") from error
+    elif data.startswith(_UTF16):
+        data = data.decode("utf-16", "replace").encode()
+    comment = re.search(re.escape(qasm3.MARK).encode() + rb"([^\r\n]*)", data[:4096])
+    if comment:
+        packed = re.compile(rb"[^\r\n]*").match(data, comment.start(1))
+    else:
+        attribute = data.rfind(f'"{qir.ATTRIBUTE}"="'.encode())
+        packed = re.compile(rb'.*?="([^"]*)').match(data, attribute) if attribute >= 0 else None
+    if packed is None:
+        raise _not_ours(where)
+    manifest = Manifest.from_json(
+        _json(packed[0] if comment else packed[1], not comment, where), where
+    )
+    check_limit("qubits", manifest.qubits, f"{where} has {{}} qubits")
+    return Compiled(manifest, partial(_gates, data, bool(comment), manifest, where))
+
+
+def _not_ours(where: str) -> QmslaError:
+    return QmslaError(
+        f"{where} has no qmsla manifest, so it is not a program that qmsla wrote, or it is cut "
+        "short. Give the .qasm, .ll, .bc or .zip file from `qmsla emit`."
+    )
+
+
+def _json(packed: bytes, encoded: bool, where: str) -> Any:
+    try:
+        return json.loads(base64.b64decode(packed) if encoded else packed)
+    except (ValueError, RecursionError) as error:
+        raise QmslaError(f"The manifest of {where} is damaged ({error}). Emit it again.") from error
+
+
+def _gates(data: bytes, is_qasm: bool, manifest: Manifest, where: str) -> Circuit:
+    check_limit("gates", data.count(b"\n"), f"{where} has {{}} lines")
+    lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(data), "utf-8-sig", "replace")
+    circuit = (qasm3.read_qasm3 if is_qasm else qir.read_qir)(lines, manifest, where)
+    measured = len(np.unique(circuit.control[circuit.kind == MEASURE]))
+    needed = manifest.factor_span()[1]
+    whole = manifest.test == "circuit" or measured == manifest.num_bits
+    if not whole or len(circuit) < needed or circuit.two_qubit_gates != manifest.two_qubit_gates:
+        raise QmslaError(
+            f"The gates in {where} are not those that its manifest lists: the file was edited or "
+            "cut short. Emit it again."
+        )
+    return circuit
+
+
+def _bundle(data: bytes, where: str) -> Batch:
+    import zipfile
+    import zlib
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            entries = {Path(info.filename).stem: info for info in archive.infolist()}
+            if BUNDLE_MANIFEST not in archive.namelist():
+                raise _not_ours(where)
+            size = sum(info.file_size for info in entries.values())
+            check_limit("gates", size // _GATE_BYTES, f"{where} holds at least {{}} gates")
+            plan = Plan.from_json(_json(archive.read(BUNDLE_MANIFEST), False, where), where)
+            members = [entries[member_name(number)] for number in range(len(plan.members))]
+            programs = [parse(archive.read(m), f"{m.filename} in {where}") for m in members]
+    except (zipfile.BadZipFile, zlib.error, KeyError, EOFError, RuntimeError) as error:
+        raise QmslaError(f"{where} is a damaged bundle ({error}). Emit it again.") from error
+    return Batch(plan, tuple(programs))

@@ -1,0 +1,78 @@
+"""Register names that every reader takes, for registers that a user named."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest
+
+_KEYWORDS = """
+    OPENQASM include defcalgrammar def cal defcal gate extern box let break continue if else end
+    return for while in switch case default nop pragma input output const readonly mutable qreg
+    qubit creg bool bit int uint float angle complex array void duration stretch gphase inv pow
+    ctrl negctrl durationof delay reset measure barrier true false im dim opaque port frame waveform
+"""
+_BUILT_IN = """
+    pi tau euler arccos arcsin arctan ceiling cos exp floor log mod popcount rotl rotr sin sqrt tan
+    real imag sizeof
+"""
+_GATES = """
+    U CX p x y z h s sdg t tdg sx rx ry rz cx cy cz cp crx cry crz ch swap ccx cswap cu phase cphase
+    id u1 u2 u3 ecr
+"""
+_RESERVED = frozenset(f"{_KEYWORDS} {_BUILT_IN} {_GATES}".split())
+_DATA_BIN = frozenset({"shape", "size", "ndim", "keys", "values", "items"})  # of Qiskit's Sampler
+
+
+def safe_names(names: Sequence[str], taken: frozenset[str] = frozenset()) -> list[str]:
+    """Return a different ASCII identifier for each name. A name that is one already is kept."""
+    used = {*_RESERVED, *taken}
+    kept = {name for name in names if name == _identifier(name)} - used
+    result = []
+    for name in names:
+        safe = stem = _identifier(name)
+        number = 0
+        while safe in used or (safe in kept and safe != name):
+            number += 1
+            safe = f"{stem}_{number}"
+        used.add(safe)
+        result.append(safe)
+    return result
+
+
+def _identifier(name: str) -> str:
+    unaccented = "".join(
+        c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
+    )
+    text = re.sub(r"\W+", "_", unaccented, flags=re.ASCII)
+    if text != name or text.startswith("_"):
+        text = text.strip("_")
+    return text if text[:1].isalpha() else f"reg{text}"
+
+
+@dataclass(frozen=True)
+class _Renamed(Manifest):
+    """A manifest under safe names, which is recorded under the original ones."""
+
+    original: Manifest | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        assert self.original is not None
+        return self.original.to_json()
+
+
+def declarable(program: Compiled) -> Compiled:
+    """Return the program to write: it declares safe names, and its manifest keeps the user's."""
+    manifest = program.manifest
+    quantum = safe_names([register.name for register in manifest.registers])
+    registers = tuple(replace(r, name=n) for r, n in zip(manifest.registers, quantum, strict=True))
+    declared = Compiled(replace(manifest, registers=registers), program.circuit).register_sizes()
+    classical = safe_names([output.name for output in manifest.outputs], _DATA_BIN | {*declared})
+    outputs = tuple(replace(o, name=n) for o, n in zip(manifest.outputs, classical, strict=True))
+    fields = {**vars(manifest), "registers": registers, "outputs": outputs, "original": manifest}
+    return Compiled(_Renamed(**fields), program.circuit, program.base)

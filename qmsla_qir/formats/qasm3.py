@@ -1,0 +1,91 @@
+"""OpenQASM 3, in the subset that the most readers take, with the manifest in a comment."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from qmsla_qir.circuit.gates import CX, ECR, MEASURE, NAMES, RZ, Circuit
+from qmsla_qir.devices.targets import QasmDialect
+from qmsla_qir.formats.lines import Gate, gate_lines, parse_gates
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest
+
+MARK = "// qmsla-manifest: "
+_PHASE_GATES = ("p", "phaseshift")
+_ECR = (
+    "gate ecr a, b { s a; sx b; cx a, b; x a; rz(1.5707963267948966) a; p(-1.5707963267948966) a; }"
+)
+
+
+def qasm3_text(program: Compiled, dialect: QasmDialect) -> Iterator[str]:
+    """Yield the file, piece by piece."""
+    program.check_bound()
+    circuit, registers = program.circuit, program.register_sizes()
+    outputs = {output.name: output.size for output in program.manifest.outputs}
+    if not dialect.named_registers:
+        registers = {"q": circuit.num_qubits}
+        outputs = {"c": program.manifest.num_bits} if outputs else {}
+    qubits, bits = _elements(registers), _elements(outputs)
+    names = {**dict(enumerate(NAMES)), CX: dialect.cx}
+    yield f"OPENQASM 3.0;\n{MARK}{json.dumps(program.manifest.to_json())}\n"
+    if dialect.stdgates:
+        yield 'include "stdgates.inc";\n'
+    if (circuit.kind == ECR).any():
+        yield _ECR + "\n"
+    yield "".join(f"qubit[{size}] {name};\n" for name, size in registers.items())
+    yield "".join(f"bit[{size}] {name};\n" for name, size in outputs.items())
+    if phase := float(circuit.phase):  # several readers refuse gphase
+        yield f"rz({-2 * phase!r}) {qubits[0]};\n{dialect.phase}({2 * phase!r}) {qubits[0]};\n"
+
+    def spell(kind: int, target: int, control: int) -> str:
+        if kind == MEASURE:
+            return f"{bits[control]} = measure {qubits[target]};\n"
+        first = f"{qubits[control]}, " if CX <= kind <= ECR else ""
+        return f"{names[kind]}{'(%r)' if kind <= RZ else ''} {first}{qubits[target]};\n"
+
+    yield from gate_lines(circuit, spell)
+
+
+def _elements(sizes: Mapping[str, int]) -> list[str]:
+    return [f"{name}[{index}]" for name, size in sizes.items() for index in range(size)]
+
+
+def read_qasm3(lines: Iterable[str], manifest: Manifest, where: str) -> Circuit:
+    """Return the gates of a file from `qasm3_text`."""
+    found: dict[str, dict[str, int]] = {"qubit": {}, "bit": {}}
+    qubits, bits, phases = found["qubit"], found["bit"], list[float]()
+
+    def split(line: str) -> tuple[str, float]:
+        name, bracket, rest = line.partition("(")
+        if not bracket or name.strip() not in (*NAMES[: RZ + 1], *_PHASE_GATES):
+            return line, 0.0
+        angle, _, rest = rest.partition(")")
+        if name.strip() in _PHASE_GATES:
+            name = "rz"
+            phases.append(float(angle) / 2)
+        return f"{name}(){rest}", float(angle)
+
+    def read(line: str) -> Gate | None:
+        line = line.partition("//")[0].strip()
+        if line in ("", "OPENQASM 3.0;", 'include "stdgates.inc";', _ECR):
+            return None
+        if declared := re.fullmatch(r"(qubit|bit)\[(\d{1,8})\] (\w+);", line):
+            table, size = found[declared[1]], int(declared[2])
+            if len(table) + size > (manifest.qubits if table is qubits else manifest.num_bits):
+                raise ValueError(line)
+            table.update((name, len(table)) for name in _elements({declared[3]: size}))
+            return None
+        if measured := re.fullmatch(r"(\S+) = measure (\S+);", line):
+            return MEASURE, qubits[measured[2]], bits[measured[1]]
+        gate = re.fullmatch(r"(\w+)(\(\))? +(?:(\S+), *)?(\S+);", line)
+        if gate is None or gate[1] == "measure":
+            raise ValueError(line)
+        kind = NAMES.index("cx" if gate[1] == "cnot" else gate[1])
+        if (kind <= RZ, CX <= kind <= ECR) != (bool(gate[2]), bool(gate[3])) or gate[3] == gate[4]:
+            raise ValueError(line)
+        return kind, qubits[gate[4]], qubits[gate[3]] if gate[3] else -1
+
+    return replace(parse_gates(lines, manifest.qubits, split, read, where), phase=sum(phases, 0.0))

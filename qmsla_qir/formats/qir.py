@@ -1,0 +1,168 @@
+"""QIR text and bitcode, in the shape that QDK compiles, with the manifest in an attribute."""
+
+from __future__ import annotations
+
+import base64
+import json
+import re
+import struct
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from qmsla_qir.circuit.gates import CX, CZ, ECR, MEASURE, NAMES, RESET, RZ, SX, Circuit
+from qmsla_qir.devices.targets import QirDialect
+from qmsla_qir.formats.lines import Gate, gate_lines, parse_gates
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest
+
+ATTRIBUTE = "qmsla_manifest"  # base64 of the JSON; unlike a comment, it survives bitcode
+
+
+def qir_text(program: Compiled, dialect: QirDialect) -> Iterator[str]:
+    """Yield the module, piece by piece."""
+    program.check_bound()
+    manifest, circuit = program.manifest, program.circuit
+    qubit, result, text = ("ptr",) * 3 if dialect.opaque else ("%Qubit*", "%Result*", "i8*")
+    names = {**dict(enumerate(NAMES)), CX: dialect.cx, MEASURE: "mz"}
+
+    def operands(kind: int, target: int, control: int) -> list[tuple[str, int]]:
+        if kind == MEASURE:
+            return [(qubit, target), (result, control)]
+        return [(qubit, wire) for wire in (control, target) if wire >= 0]
+
+    def spell(kind: int, target: int, control: int) -> str:
+        listed = ", ".join(_pointer(*operand) for operand in operands(kind, target, control))
+        arguments = (
+            "double %.16e, " + listed.replace("%", "%%")
+            if kind <= RZ
+            else listed.replace("%", "%%")
+        )
+        return f"  call void @__quantum__qis__{names[kind]}__body({arguments})\n"
+
+    labels, records = _records(manifest, result, text)
+    for register in manifest.registers:
+        yield f"; register {register.name} ({register.role}): qubits {list(register.qubits)}\n"
+    yield "\n" if dialect.opaque else "\n%Result = type opaque\n%Qubit = type opaque\n\n"
+    yield labels
+    yield "\ndefine i64 @main() #0 {\nentry:\n"
+    yield f"  call void @__quantum__rt__initialize({text} null)\n"
+    if circuit.phase:  # on a fresh qubit this is the global phase
+        yield spell(RZ, 0, -1) % (-2 * circuit.phase)
+    yield from gate_lines(circuit, spell)
+    yield f"{records}  ret i64 0\n}}\n\ndeclare void @__quantum__rt__initialize({text})\n"
+    used = np.bincount(circuit.kind, minlength=RZ + 1)
+    used[RZ] += bool(circuit.phase)
+    for kind in np.flatnonzero(used).tolist():
+        types = [name for name, _ in operands(kind, 0, 0 if CX <= kind <= CZ else -1)]
+        signature = ", ".join(["double"] * (kind <= RZ) + types)
+        final = " #1" if kind in (MEASURE, RESET) else ""
+        yield f"declare void @__quantum__qis__{names[kind]}__body({signature}){final}\n"
+    recorded = [("tuple", "i64"), ("array", "i64"), ("result", result)]
+    for name, first in recorded[: 3 if manifest.outputs else 1]:
+        yield f"declare void @__quantum__rt__{name}_record_output({first}, {text})\n"
+    yield _attributes(manifest, dialect.opaque, dialect.adaptive or program.needs_reset)
+
+
+def _pointer(kind: str, index: int) -> str:
+    return f"{kind} inttoptr (i64 {index} to {kind})"
+
+
+def _records(manifest: Manifest, result: str, text: str) -> tuple[str, str]:
+    """Return the labels and the calls that record one tuple, with an array for each output."""
+    entries, bit = [("tuple", f"i64 {len(manifest.outputs)}", "outputs")], 0
+    for output in manifest.outputs:
+        entries.append(("array", f"i64 {output.size}", output.name))
+        for index in range(output.size):
+            entries.append(("result", _pointer(result, bit + index), f"{output.name}[{index}]"))
+        bit += output.size
+    labels, calls = [], []
+    for number, (kind, value, label) in enumerate(entries):
+        array = f"[{len(label.encode()) + 1} x i8]"
+        labels.append(f'@{number} = internal constant {array} c"{label}\\00"\n')
+        typed = f"getelementptr inbounds ({array}, {array}* @{number}, i64 0, i64 0)"
+        address = f"@{number}" if text == "ptr" else typed
+        calls.append(
+            f"  call void @__quantum__rt__{kind}_record_output({value}, {text} {address})\n"
+        )
+    return "".join(labels), "".join(calls)
+
+
+def _attributes(manifest: Manifest, opaque: bool, adaptive: bool) -> str:
+    packed = base64.b64encode(json.dumps(manifest.to_json()).encode()).decode()
+    return f"""
+attributes #0 = {{ "entry_point" "output_labeling_schema" \
+"qir_profiles"="{"adaptive" if adaptive else "base"}_profile" \
+"required_num_qubits"="{manifest.qubits}" "required_num_results"="{manifest.num_bits}" \
+"{ATTRIBUTE}"="{packed}" }}
+attributes #1 = {{ "irreversible" }}
+
+!llvm.module.flags = !{{!0, !1, !2, !3}}
+
+!0 = !{{i32 1, !"qir_major_version", i32 {2 if opaque else 1}}}
+!1 = !{{i32 7, !"qir_minor_version", i32 0}}
+!2 = !{{i32 1, !"dynamic_qubit_management", i1 false}}
+!3 = !{{i32 1, !"dynamic_result_management", i1 false}}
+"""
+
+
+def qir_bitcode(program: Compiled, dialect: QirDialect) -> bytes:
+    """Return the module as bitcode, which pyqir writes with opaque pointers only."""
+    import pyqir
+
+    text = "".join(qir_text(program, dialect._replace(opaque=True)))
+    return pyqir.Module.from_ir(pyqir.Context(), text, "qmsla").bitcode
+
+
+def bitcode_text(bitcode: bytes) -> str:
+    import pyqir
+
+    return str(pyqir.Module.from_bitcode(pyqir.Context(), bitcode))
+
+
+_KINDS = {
+    **{name: kind for kind, name in enumerate(NAMES) if kind not in (SX, ECR, MEASURE)},
+    "cnot": CX,
+    "mz": MEASURE,
+    "m": MEASURE,
+}
+_CALL = re.compile(r"call void @__quantum__qis__(\w+)__body\((double )?(.*)\)( #\d+)?")
+_OPERAND = re.compile(r"(?:ptr|%\w+\*)(?: nonnull| writeonly)? (?:null|inttoptr \(i64 (\d+) to )")
+
+
+def read_qir(lines: Iterable[str], manifest: Manifest, where: str) -> Circuit:
+    """Return the gates of a module from `qir_text`, or of LLVM's printing of it."""
+
+    def split(line: str) -> tuple[str, float]:
+        head, found, rest = line.partition("(double ")
+        if not found:
+            return line, 0.0
+        angle, _, rest = rest.partition(",")
+        hexadecimal = angle.startswith("0x")
+        value = (
+            struct.unpack(">d", bytes.fromhex(angle[2:].zfill(16)[-16:]))[0]
+            if hexadecimal
+            else angle
+        )
+        return head + found + rest, float(value)
+
+    def read(line: str) -> Gate | None:
+        line = line.partition(";")[0].strip()
+        if line.startswith(("br ", "switch ")):
+            raise ValueError(line)
+        if "@__quantum__qis__" not in line or line.startswith("declare"):
+            return None
+        if (call := _CALL.fullmatch(line)) is None:
+            raise ValueError(line)
+        kind, wires = _KINDS[call[1]], [int(n or 0) for n in _OPERAND.findall(call[3])]
+        sizes = [manifest.qubits] * (2 if CX <= kind <= CZ else 1) + [manifest.num_bits] * (
+            kind == MEASURE
+        )
+        if any(wire >= size for wire, size in zip(wires, sizes, strict=True)):
+            raise ValueError(line)
+        target, control = wires if kind == MEASURE else [-1, *wires][:-3:-1]
+        if (target == control and kind != MEASURE) or bool(call[2]) != (kind <= RZ):
+            raise ValueError(line)
+        return kind, target, control
+
+    return parse_gates(lines, manifest.qubits, split, read, where)

@@ -1,0 +1,98 @@
+"""Writing a program or a bundle in the format asked for."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from qmsla_qir.devices.fit import in_plain_gates
+from qmsla_qir.devices.targets import target_of
+from qmsla_qir.errors import QmslaError, check_choice
+from qmsla_qir.files import atomic_writer
+from qmsla_qir.formats.names import declarable
+from qmsla_qir.formats.qasm3 import qasm3_text
+from qmsla_qir.formats.qir import qir_bitcode, qir_text
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.compiled import Compiled
+
+SUFFIXES = {"qasm3": ".qasm", "qir": ".ll", "qir-bc": ".bc"}
+BUNDLE_MANIFEST = "manifest.json"
+
+
+def format_for(path: str | os.PathLike[str], given: str | None) -> str:
+    """Return the format that was given, or else the one that the file's extension names."""
+    if given is not None:
+        check_choice("format", given, SUFFIXES)
+        return given
+    by_suffix = {".qasm3": "qasm3", **{suffix: name for name, suffix in SUFFIXES.items()}}
+    if (found := by_suffix.get(Path(path).suffix.lower())) is None:
+        raise QmslaError(
+            f"The name {path} does not say which format to write. "
+            "End it in .qasm, .ll or .bc, or give --format."
+        )
+    return found
+
+
+def default_format(program: Compiled) -> str:
+    """Return the format for standard output or a bundle, when none is given."""
+    return target_of(program.manifest.target).format
+
+
+def render(program: Compiled, format: str) -> Iterator[bytes]:
+    """Return the file's bytes, piece by piece, in the dialect of the program's target."""
+    check_choice("format", format, SUFFIXES)
+    target = target_of(program.manifest.target)
+    if format not in target.formats:
+        raise QmslaError(
+            f"The target {target.name} takes {' or '.join(target.formats)}, and not {format}. "
+            f"End the file's name in {SUFFIXES[target.format]}, or give --format {target.format}."
+        )
+    if format == "qasm3":
+        return map(str.encode, qasm3_text(declarable(program), target.qasm))
+    program = declarable(in_plain_gates(program))
+    if format == "qir":
+        return map(str.encode, qir_text(program, target.qir))
+    return iter([qir_bitcode(program, target.qir)])
+
+
+def save_program(program: Compiled, path: str | os.PathLike[str], format: str | None) -> None:
+    pieces = render(program, format_for(path, format))
+    with atomic_writer(path) as stream:
+        stream.writelines(pieces)
+
+
+def member_name(number: int) -> str:
+    """Return the name, without its extension, of a bundle's program and of its counts."""
+    return f"program{number}"
+
+
+def save_bundle(batch: Batch, path: str | os.PathLike[str], format: str | None) -> None:
+    """Write a zip file that holds the manifest and each program as a file of its own."""
+    batch.check_size()
+    if Path(path).suffix.lower() != ".zip":
+        raise QmslaError(
+            f"This is a bundle of programs, which {path} cannot hold. "
+            "End the name in .zip, and choose the programs' format with --format."
+        )
+    format = format_for(path, format or next(map(default_format, batch.programs), "qasm3"))
+    with atomic_writer(path) as stream:
+        _write_zip(batch, stream, format)
+
+
+def _write_zip(batch: Batch, stream: BinaryIO, format: str) -> None:
+    import zipfile
+
+    def entry(name: str) -> zipfile.ZipInfo:
+        info = zipfile.ZipInfo(name)  # with no date, so that the same input gives the same bytes
+        info.compress_type, info.external_attr = zipfile.ZIP_DEFLATED, 0o644 << 16
+        return info
+
+    with zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr(entry(BUNDLE_MANIFEST), json.dumps(batch.plan.to_json(), indent=1))
+        for number, program in enumerate(batch.programs):
+            name = member_name(number) + SUFFIXES[format]
+            with archive.open(entry(name), "w", force_zip64=True) as member:
+                member.writelines(render(program, format))

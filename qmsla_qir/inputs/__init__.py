@@ -1,1 +1,0 @@
-"""Files and expressions to matrix states."""

@@ -1,0 +1,1 @@
+"""The ring that holds a trace, its readouts and rewrites, the manifest, and bundles."""

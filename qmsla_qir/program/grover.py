@@ -1,0 +1,140 @@
+"""Circuits for amplitude estimation.
+
+A Hadamard test A leaves ⟨Z⟩ = cos φ on its test qubit, which is one part of the normalised trace,
+sign included. The Grover operator Q = A·(2|0…0⟩⟨0…0| − I)·A†·Z has the eigenvalues e^(±iφ).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from qmsla_qir.circuit.controlled import fourier, reflect_about_zero, work_qubits
+from qmsla_qir.circuit.gates import CZ, MEASURE, Builder, Circuit, H, X, Z, join
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.limits import check_limit
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest, NamedQubits, Output
+from qmsla_qir.program.readout import hadamard_ending
+
+
+def one_part(program: Compiled, part: str) -> Compiled:
+    """Return a Hadamard test for this part alone, with no tilt and no measurement."""
+    manifest = program.manifest
+    if manifest.test != "hadamard" or not manifest.factors or program.needs_reset:
+        raise QmslaError(
+            "Amplitude estimation runs a Hadamard test forwards and backwards. Compile the "
+            "matrices with the hadamard test, without --reuse-qubits and not for a device."
+        )
+    tests, axis = manifest.wires("test"), manifest.wires("axis")
+    gates = program.with_tilt(0.5).circuit
+    gates = gates[gates.kind != MEASURE][: -len(hadamard_ending(len(tests), manifest.part))]
+    width = manifest.qubits - len(axis)  # the axis qubit is the last
+    circuit = join(width, [gates, hadamard_ending(len(tests), part).on(tests, width)])
+    changes = replace(
+        manifest,
+        qubits=width,
+        two_qubit_gates=circuit.two_qubit_gates,
+        registers=tuple(r for r in manifest.registers if r.role != "axis"),
+        outputs=(),
+        part=part,
+        tilt=0.5,
+    )
+    return Compiled(changes, circuit)
+
+
+def amplified(base: Compiled, power: int) -> Compiled:
+    """Return Q^power·A with the test qubit measured, which gives ⟨Z⟩ = cos((2·power + 1)·φ)."""
+    output = Output("test_bits", "sign", len(base.manifest.wires("test")))
+    manifest = _manifest(base, "grover", power, output, 0)
+    return Compiled(manifest, partial(_amplified_gates, base, manifest), base)
+
+
+def phase_estimation(base: Compiled, bits: int) -> Compiled:
+    """Return phase estimation of Q. Only its reflections need a control, since A·A† cancels."""
+    manifest = _manifest(base, "qpe", 2**bits - 1, Output("phase_bits", "phase", bits), bits)
+    return Compiled(manifest, partial(_phase_gates, base, manifest), base)
+
+
+def base_of(program: Compiled) -> Compiled | None:
+    """Return the Hadamard test that a program repeats, or None if its gates are not just that."""
+    manifest = program.manifest
+    if program.base or not manifest.factors:
+        return program.base
+    registers = tuple(r for r in manifest.registers if r.role not in ("phase", "work"))
+    width = sum(len(register.qubits) for register in registers)
+    gates = replace(program.circuit[: manifest.repeated], num_qubits=width)
+    base = Compiled(replace(manifest, test="hadamard", qubits=width, registers=registers), gates)
+    if len(gates) * manifest.power > len(program.circuit):
+        return None
+    build = _phase_gates if manifest.test == "qpe" else _amplified_gates
+    return base if build(base, manifest).same_gates(program.circuit) else None
+
+
+def _manifest(base: Compiled, test: str, power: int, output: Output, bits: int) -> Manifest:
+    width = base.manifest.qubits
+    reflected = width + bool(bits)
+    total = width + bits + (work_qubits(reflected) if power else 0)
+    extra = [
+        NamedQubits("phases", "phase", tuple(range(width, width + bits))),
+        NamedQubits("work", "work", tuple(range(width + bits, total))),
+    ]
+    turn = 2 * base.manifest.two_qubit_gates + reflect_about_zero(reflected).two_qubit_gates
+    turn += len(base.manifest.wires("test")) if bits else 0
+    return replace(
+        base.manifest,
+        test=test,
+        qubits=total,
+        two_qubit_gates=base.manifest.two_qubit_gates
+        + power * turn
+        + fourier(bits).two_qubit_gates,
+        registers=(*base.manifest.registers, *(register for register in extra if register.qubits)),
+        outputs=(output,),
+        power=power,
+        repeated=len(base.circuit),
+    )
+
+
+def _grover(base: Compiled, manifest: Manifest, control: int | None) -> Circuit:
+    """Return Q, up to a sign unless it has a control."""
+    out, controls = Builder(manifest.qubits), [] if control is None else [control]
+    check_limit(
+        "gates",
+        manifest.power * 2 * len(base.circuit),
+        "Amplitude estimation to this error takes at least {} gates in one program",
+        "Allow a larger --error",
+    )
+    for test in manifest.wires("test"):
+        out.add(CZ if controls else Z, test, *controls)
+    out.extend(base.circuit.inverse())
+    for wire in controls:
+        out.add(Z, wire)
+        out.add(X, wire)
+    reflected = [*range(base.manifest.qubits), *controls]
+    out.extend(reflect_about_zero(len(reflected)), reflected + manifest.wires("work"))
+    for wire in controls:
+        out.add(X, wire)
+    out.extend(base.circuit)
+    return out.build()
+
+
+def _amplified_gates(base: Compiled, manifest: Manifest) -> Circuit:
+    turns = [_grover(base, manifest, None)] * manifest.power if manifest.power else []
+    return _measured(manifest.qubits, [base.circuit, *turns], manifest.wires("test"))
+
+
+def _phase_gates(base: Compiled, manifest: Manifest) -> Circuit:
+    wires, parts = manifest.wires("phase"), [base.circuit]
+    for place, wire in enumerate(reversed(wires)):
+        start = Circuit.of(manifest.qubits, [H], [wire], [-1], [0])
+        parts += [start, *[_grover(base, manifest, wire)] * 2**place]
+    parts.append(fourier(len(wires)).inverse().on(wires, manifest.qubits))
+    return _measured(manifest.qubits, parts, wires)
+
+
+def _measured(width: int, parts: Sequence[Circuit], wires: Sequence[int]) -> Circuit:
+    size = len(wires)
+    return join(
+        width, [*parts, Circuit.of(width, [MEASURE] * size, wires, range(size), [0] * size)]
+    )[:]

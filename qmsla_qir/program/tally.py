@@ -1,0 +1,45 @@
+"""Counts, reduced to what an estimate needs."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from qmsla_qir.program.manifest import Manifest
+
+
+class Outcome(NamedTuple):
+    """What a shot shows if it *hits*, that is, if every bit of the role "zero" reads 0."""
+
+    sign: int = 0  # 1 if the shot counts against the value
+    axis: int = 0
+    phase: int = 0
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How many shots gave each outcome. The others missed; `lost` ones are not in `shots`."""
+
+    shots: int = 0
+    hits: Mapping[Outcome, float] = field(default_factory=dict)
+    lost: int = 0
+
+    def __add__(self, other: Tally) -> Tally:
+        hits = {o: self.hits.get(o, 0) + other.hits.get(o, 0) for o in {*self.hits, *other.hits}}
+        return Tally(self.shots + other.shots, hits, self.lost + other.lost)
+
+
+def tally(manifest: Manifest, counts: Mapping[int, float], lost: int = 0) -> Tally:
+    """Return the tally of counts whose keys hold the program's bit i as their bit i."""
+    zero, sign, axis = (sum(1 << b for b in manifest.bits(r)) for r in ("zero", "sign", "axis"))
+    pairs = list(zip(manifest.bits("left"), manifest.bits("right"), strict=True))
+    phase = manifest.bits("phase")
+    hits: dict[Outcome, float] = defaultdict(float)
+    for bits, count in counts.items():
+        if not bits & zero:
+            parity = (bits & sign).bit_count() + sum(bits >> a & bits >> b & 1 for a, b in pairs)
+            value = sum((bits >> bit & 1) << place for place, bit in enumerate(phase))
+            hits[Outcome(parity % 2, int(bool(bits & axis)), value)] += count
+    return Tally(round(sum(counts.values())), dict(hits), lost)

@@ -1,0 +1,1 @@
+"""Azure Quantum and IBM, and the records of jobs."""

@@ -1,0 +1,227 @@
+"""Job records: what was sent where, kept in the user's data folder so that no job is lost."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.files import atomic_writer
+from qmsla_qir.program.bundle import Plan
+from qmsla_qir.program.manifest import check_version
+
+FORMAT_VERSION = 1
+
+NOT_SENT = ("unsent", "unconfirmed")
+ACTIVE = ("running", "cancelling", "waiting")
+# A job is in the first of these states that any of its parts is in.
+STATES = (*NOT_SENT, *ACTIVE, "missing", "failed", "cancelled", "done")
+
+
+@dataclass
+class Part:
+    """One job at the provider: some of the shots of one member of the plan."""
+
+    member: int
+    shots: int
+    key: str  # chosen before sending: Azure's job id, or a tag at IBM
+    id: str | None = None  # the provider's id, once it has confirmed the job
+    state: str = "unsent"
+    detail: str | None = None  # the provider's reason for a failure
+    raw: str | None = None  # the results, whether or not they can be read
+
+
+@dataclass(kw_only=True)
+class Record:
+    """A job of ours, which is one estimate."""
+
+    id: str
+    created: str
+    target: str
+    provider: str
+    place: str  # the workspace or instance, the only one in which the parts can be found
+    simulated: bool
+    digest: str  # of the target, the plan and the gates
+    warnings: list[str] = field(default_factory=list)
+    plan: Plan
+    parts: list[Part]
+
+    @property
+    def state(self) -> str:
+        return min((part.state for part in self.parts), key=STATES.index, default="done")
+
+    @property
+    def path(self) -> Path:
+        return folder() / f"{self.id}.json"
+
+    @property
+    def outbox(self) -> Path:
+        """The folder that holds the programs until every part has been sent."""
+        return self.path.with_suffix(".unsent")
+
+    def those(self, *states: str) -> list[Part]:
+        return [part for part in self.parts if part.state in states]
+
+    def to_json(self) -> dict[str, Any]:
+        nested = {"plan": self.plan.to_json(), "parts": [vars(part) for part in self.parts]}
+        return {"format_version": FORMAT_VERSION, **vars(self), **nested}
+
+    def save(self) -> None:
+        with atomic_writer(self.path) as stream:
+            stream.write(json.dumps(self.to_json()).encode())
+
+    def keep_program(self, member: int, payload: bytes) -> None:
+        _make(self.outbox)
+        with atomic_writer(self.outbox / str(member)) as stream:
+            stream.write(payload)
+
+    def program(self, member: int) -> bytes | None:
+        """Return what to send for a member, or None once the outbox has been emptied."""
+        with suppress(OSError):
+            return (self.outbox / str(member)).read_bytes()
+        return None
+
+    def empty_outbox(self) -> None:
+        shutil.rmtree(self.outbox, ignore_errors=True)
+
+
+def folder() -> Path:
+    """Return the folder of the records."""
+    from platformdirs import user_data_dir
+
+    data = os.environ.get("QMSLA_DATA_DIR") or user_data_dir("qmsla", appauthor=False)
+    return Path(data).expanduser() / "jobs"
+
+
+def new_id() -> str:
+    return os.urandom(6).hex()
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+def record_paths() -> list[Path]:
+    return sorted(folder().glob("*.json"))
+
+
+def open_record(path: Path) -> Record:
+    """Return the checked record in a file."""
+    try:
+        data = json.loads(path.read_bytes())
+        check_version(data, FORMAT_VERSION, str(path))
+        facts = {name: data[name] for name in Record.__dataclass_fields__}
+        facts["plan"] = Plan.from_json(data["plan"], str(path))
+        facts["parts"] = [Part(**part) for part in data["parts"]]
+        record = Record(**facts)
+        _check(record)
+    except QmslaError:
+        raise
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        raise QmslaError(
+            f"The job record {path} cannot be read ({error}). Restore it from a backup. The "
+            f"provider's own console lists its jobs under qmsla-{path.stem}."
+        ) from error
+    return record
+
+
+def _check(record: Record) -> None:
+    datetime.fromisoformat(record.created)
+    texts = record.target, record.provider, record.place, *record.warnings
+    if not re.fullmatch(r"\w+", record.id) or not all(isinstance(text, str) for text in texts):
+        raise ValueError("impossible names")
+    for part in record.parts:
+        if not (
+            type(part.member) is type(part.shots) is int
+            and 0 <= part.member < len(record.plan.members)
+            and part.state in STATES
+            and isinstance(part.raw, str if part.state == "done" else str | None)
+        ):
+            raise ValueError("impossible part")
+
+
+def readable_records() -> Iterator[Record]:
+    for path in record_paths():
+        with suppress(QmslaError):
+            yield open_record(path)
+
+
+def find_record(job_id: str) -> Record:
+    """Return the record with this id, or the one that holds this job of a provider's."""
+    job_id = str(job_id).strip()
+    for path in record_paths():
+        if path.stem == job_id.removeprefix("qmsla-"):
+            record = open_record(path)
+            if record.id != path.stem:
+                raise QmslaError(f"{path} holds the job {record.id}. Rename it {record.id}.json.")
+            return record
+    for record in readable_records():
+        if any(job_id in (part.id, part.key) for part in record.parts):
+            return record
+    raise QmslaError(
+        f"There is no job {job_id!r} in {folder()}. `qmsla jobs` lists the jobs sent from here. "
+        "For one sent from elsewhere, copy its record there or give its counts to `qmsla decode`."
+    )
+
+
+@contextmanager
+def locked(job_id: str, *, wait: bool = True) -> Iterator[bool]:
+    """Keep other processes and threads from a job. Without `wait`, yield whether that worked.
+
+    The lock is SQLite's, which every platform has and which ends with its process.
+    """
+    import sqlite3
+
+    _make(folder())
+    path = folder() / f"{job_id}.lock"
+
+    def acquired(lock: sqlite3.Connection) -> bool:
+        try:
+            lock.execute("BEGIN IMMEDIATE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+        return lock.in_transaction
+
+    try:
+        with closing(sqlite3.connect(path, timeout=0.2, isolation_level=None)) as lock:
+            while not acquired(lock) and wait:
+                pass
+            yield lock.in_transaction
+    except sqlite3.Error as error:
+        raise QmslaError(
+            f"Cannot lock {path}: {error}. Set QMSLA_DATA_DIR to a local folder you can write to."
+        ) from error
+
+
+@contextmanager
+def editing(job_id: str) -> Iterator[Record]:
+    """Yield a record as it now stands, and save what changed even after an error or Ctrl-C."""
+    with locked(job_id):
+        record = find_record(job_id)
+        before = [{**vars(part)} for part in record.parts]
+        try:
+            yield record
+        finally:
+            if [vars(part) for part in record.parts] != before:
+                record.save()
+            if not record.those(*NOT_SENT):
+                record.empty_outbox()
+
+
+def _make(path: Path) -> None:
+    try:
+        path.mkdir(0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise QmslaError(
+            f"Cannot keep job records in {path}: {error.strerror}. "
+            "Set QMSLA_DATA_DIR to a folder you can write to."
+        ) from error

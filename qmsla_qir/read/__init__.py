@@ -1,0 +1,1 @@
+"""Files to matrices, Pauli sums and circuits."""

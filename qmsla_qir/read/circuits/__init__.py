@@ -1,0 +1,1 @@
+"""OpenQASM and QPY, to unitary circuits."""

@@ -1,0 +1,158 @@
+"""OpenQASM 2 and 3 as a unitary circuit of standard gates.
+
+Qiskit's importers are not used. They give no line for a statement that is not unitary, and expand
+definitions before a limit can be checked; the one for version 3 binds a gate's angles in
+alphabetical order.
+"""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+from qmsla_qir.limits import check_limit
+from qmsla_qir.read.circuits.qasm_expand import Expansion, at_line, count_steps, gate_scope
+from qmsla_qir.read.circuits.qasm_program import Command, Defined, Loop, Node, QasmFile
+from qmsla_qir.read.circuits.qasm_syntax import (
+    NAME,
+    QasmError,
+    Statement,
+    parse_statements,
+    split_call,
+    split_list,
+)
+from qmsla_qir.read.circuits.unitary import CURE, Unitary
+from qmsla_qir.read.source import Source, quote
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+MARK = re.compile(r'^[ \t]*(?:OPENQASM [23]|include "\w+\.inc";|qreg \w+\[|qubit\[)', re.MULTILINE)
+
+_SIZE = r"(?: ?\[(?P<size>[^\]]+)\] ?)?"
+_QUBITS = re.compile(rf"qubit\b{_SIZE} ?(?P<name>{NAME})")
+_QREG = re.compile(rf"qreg (?P<name>{NAME}){_SIZE}")
+_BITS = re.compile(r"(?:output )?(?:creg|bit)\b[^=]*(?:= ?[\"0-9].*)?")
+_CONSTANT = re.compile(
+    rf"(?:const )?(u?int|float|angle)\b{_SIZE} ?(?P<name>{NAME}) ?=(?P<value>.+)"
+)
+_ALIAS = re.compile(rf"let ({NAME}) ?=(.+)")
+_MEASURE = re.compile(r"(?:[^=]+= ?)?measure\b(.+?)(?:->.+)?")
+_LOOP = re.compile(rf"for (?:\w+(?: ?\[\w+\])? ?)??\b({NAME}) in ?(?:\[([^\]]+)\]|(<[^>]*>)) ?(.*)")
+_UNREAD = {"def", "defcal", "cal", "extern", "array", "break", "continue", "end", "return"}
+
+
+def read_qasm(source: Source) -> QuantumCircuit:
+    """Read a program. The gates that it defines, and its loops, are written out."""
+    from qiskit import QuantumCircuit, QuantumRegister
+
+    program = QasmFile(source.name)
+    source.check_roughly(source.text.count(";") + source.text.count("{"), "statements")
+    with source.decoding("OpenQASM program"):
+        try:
+            statements = parse_statements(source.text)
+            nodes = _nodes(program, statements, top=True)
+            _add_physical_qubits(program, source.text)
+            steps = count_steps(program, nodes, program.names)
+            check_limit("gates", steps, f"{source.name} expands to {{}} gates")
+            registers = [QuantumRegister(size, name) for name, size in program.registers.items()]
+            unitary = Unitary(source, QuantumCircuit(*registers))
+            Expansion(program, unitary).run(nodes, program.names)
+        except QasmError as error:
+            raise source.error(f"line {error.line}", str(error)) from error
+        except RecursionError as error:
+            message = "its gates, blocks or brackets nest too deeply. Write it more flatly."
+            raise source.error("", message) from error
+        return unitary.finish()
+
+
+def _add_physical_qubits(program: QasmFile, text: str) -> None:
+    """Let `$3` be qubit 3 of a register `q`, in a file that declares no qubits."""
+    used = re.findall(r"\$([0-9]{1,9})\b", text)
+    if used and not program.registers:
+        program.add_register("q", max(map(int, used)) + 1)
+        program.names |= {f"${index}": [int(index)] for index in used}
+
+
+def _nodes(program: QasmFile, statements: list[Statement], *, top: bool = False) -> list[Node]:
+    nodes: list[Node] = []
+    for statement in statements:
+        with at_line(statement.line):
+            word = re.split(r"\W", statement.text, maxsplit=1)[0]
+            if not (top and _declare(program, statement, word)):
+                nodes += _actions(program, statement, word)
+    return nodes
+
+
+def _declare(program: QasmFile, statement: Statement, word: str) -> bool:
+    """Take in a statement if it is a declaration."""
+    text, names = statement.text, program.names
+    if word == "gate" and statement.body is not None:
+        _define(program, text.removeprefix("gate"), statement.body)
+    elif statement.body is not None:
+        return False
+    elif version := re.fullmatch(r"OPENQASM ([23])(?:\.[0-9]+)?", text):
+        program.version = int(version[1])
+    elif word == "include":
+        if not re.fullmatch(r"""include ?["'](stdgates|qelib1)\.inc["']""", text):
+            raise QasmError("only stdgates.inc and qelib1.inc are included. Paste the gates in.")
+    elif qubits := _QUBITS.fullmatch(text) or _QREG.fullmatch(text):
+        program.add_register(
+            qubits["name"], program.number(qubits["size"] or "1", names, whole=True)
+        )
+    elif constant := _CONSTANT.fullmatch(text):
+        value = program.number(constant["value"].strip(), names, whole="int" in constant[1])
+        program.declare(constant["name"], value if "int" in constant[1] else float(value))
+    elif alias := _ALIAS.fullmatch(text):
+        parts = [program.qubits(part.strip(), names) for part in alias[2].split("++")]
+        check_limit("qubits", sum(map(len, parts)), f"{program.name} names {{}} qubits at once")
+        program.declare(alias[1], [qubit for part in parts for qubit in part])
+    else:
+        return word == "opaque" or bool(_BITS.fullmatch(text))
+    return True
+
+
+def _define(program: QasmFile, signature: str, statements: list[Statement]) -> None:
+    name, parameters, rest = split_call(signature)
+    qubits = split_list(rest)
+    own = parameters + qubits
+    if name in program.gates:
+        raise QasmError(f"the gate {quote(name)} is defined twice. Rename one.")
+    if not qubits or len(set(own)) < len(own) or not all(re.fullmatch(NAME, n) for n in own):
+        raise QasmError(f"{quote(name)} needs qubits, and a name of its own for each argument.")
+    body = _nodes(program, statements)
+    _check_body(body)
+    scope = gate_scope(program, parameters, [1.0] * len(parameters), qubits, range(len(qubits)))
+    program.gates[name] = Defined(parameters, qubits, body, 1 + count_steps(program, body, scope))
+
+
+def _check_body(nodes: list[Node]) -> None:
+    for node in nodes:
+        if isinstance(node, Loop):
+            _check_body(node.body)
+        elif isinstance(node, Command) and node.name in ("measure", "reset"):
+            raise QasmError(f"a gate cannot {node.name}. {CURE}", node.line)
+
+
+def _actions(program: QasmFile, statement: Statement, word: str) -> list[Node]:
+    line, text, body = statement.line, statement.text, statement.body
+    if word in ("if", "else", "while", "switch"):
+        raise QasmError(f"'{word}' makes the circuit depend on classical bits. {CURE}")
+    if word == "input":
+        raise QasmError(f"{quote(text)} has no value. Bind it before saving the circuit.")
+    if word == "for" and (loop := _LOOP.fullmatch(text)):
+        body = [Statement(line, loop[4], body)] if loop[4] else body or []
+        return [Loop(line, loop[1], loop[2] or loop[3], _nodes(program, body))]
+    if body is not None and word in ("", "box"):
+        return _nodes(program, body)
+    if measure := _MEASURE.fullmatch(text):
+        return [Command(line, "measure", split_list(measure[1]))]
+    if word == "reset":
+        return [Command(line, word, split_list(text.removeprefix(word)))]
+    if word in ("barrier", "delay") and word not in program.gates:
+        return [Command(line, word, [])]
+    if body is not None or "=" in text or (word in _UNREAD and word not in program.gates):
+        raise QasmError(
+            f"{quote(text)} is not read. Use qubits, constants, gates and 'for' loops alone."
+        )
+    return [program.call(statement)]

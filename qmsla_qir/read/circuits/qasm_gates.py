@@ -1,0 +1,116 @@
+"""The gates that OpenQASM files use without defining them, and OpenQASM 3's modifiers."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+from qmsla_qir.read.circuits.qasm_syntax import QasmError
+
+if TYPE_CHECKING:
+    from qiskit.circuit import Gate
+
+Step: TypeAlias = "tuple[Gate, Sequence[int]]"  # a gate and its qubits; none for a global phase
+
+_ALIASES = {
+    "U": "u",
+    "CX": "cx",
+    "phase": "p",
+    "cphase": "cp",  # stdgates.inc
+    "i": "id",
+    "cnot": "cx",
+    "ccnot": "ccx",
+    "si": "sdg",
+    "ti": "tdg",
+    "v": "sx",
+    "vi": "sxdg",
+    "phaseshift": "p",
+    "cphaseshift": "cp",
+    "xx": "rxx",
+    "zz": "rzz",  # Braket, as above
+}
+_MOST_QUBITS_IN_A_ROOT = 6
+
+
+@dataclass(frozen=True)
+class Builtin:
+    """A gate of Qiskit's library."""
+
+    parameters: int
+    qubits: int
+    build: Callable[..., Gate]
+    size: int = 1
+
+
+@functools.cache
+def builtins() -> dict[str, Builtin]:
+    """Return the gates of stdgates.inc and qelib1.inc, with Qiskit's phases."""
+    from qiskit.circuit.library import GlobalPhaseGate, IGate
+    from qiskit.qasm2 import LEGACY_CUSTOM_INSTRUCTIONS
+
+    gates = {
+        gate.name: Builtin(gate.num_params, gate.num_qubits, gate.constructor)
+        for gate in LEGACY_CUSTOM_INSTRUCTIONS
+        if gate.name != "delay"
+    }
+    gates |= {"u0": Builtin(1, 1, lambda _: IGate()), "gphase": Builtin(1, 0, GlobalPhaseGate)}
+    return gates | {alias: gates[name] for alias, name in _ALIASES.items()}
+
+
+def inverted(steps: list[Step]) -> list[Step]:
+    """Return `inv @ steps`."""
+    return [(gate.inverse(), qubits) for gate, qubits in reversed(steps)]
+
+
+def controlled(steps: list[Step], controls: Sequence[int], *, negated: bool) -> list[Step]:
+    """Return `ctrl @ steps` or `negctrl @ steps`. A global phase becomes a relative one."""
+    from qiskit.circuit.library import XGate
+
+    flips: list[Step] = [(XGate(), [control]) for control in controls if negated]
+    result: list[Step] = []
+    for gate, qubits in steps:
+        for base, wires in _bases(gate, [*controls, *qubits]):
+            count = len(wires) - base.num_qubits
+            result.append((base.control(count, annotated=False) if count else base, wires))
+    return flips + result + flips
+
+
+def _bases(gate: Gate, wires: list[int]) -> list[Step]:
+    """Return gates without controls, each to act on the last of its wires if the rest are 1.
+
+    Controlling these in one go avoids a cost that multiplies with every control added.
+    """
+    from qiskit.circuit import ControlledGate
+    from qiskit.circuit.library import CUGate, PhaseGate, UGate
+
+    if gate.num_qubits == 0:
+        return [(PhaseGate(*gate.params), wires)]
+    if isinstance(gate, CUGate):
+        *angles, phase = gate.params
+        return [(UGate(*angles), wires)] + [(PhaseGate(phase), wires[:-1])] * bool(phase)
+    return [(gate.base_gate if isinstance(gate, ControlledGate) else gate, wires)]
+
+
+def raised(
+    steps: list[Step], exponent: float, qubits: Sequence[int], *, repeat: bool
+) -> list[Step]:
+    """Return `pow(exponent) @ steps`, by repeating them or else through their matrix."""
+    from qiskit import QuantumCircuit
+    from qiskit.circuit.library import GlobalPhaseGate, UnitaryGate
+    from qiskit.quantum_info import Operator
+
+    if repeat:
+        return (steps if exponent > 0 else inverted(steps)) * abs(int(exponent))
+    if not qubits:
+        return [(GlobalPhaseGate(gate.params[0] * exponent), ()) for gate, _ in steps]
+    if len(qubits) > _MOST_QUBITS_IN_A_ROOT:
+        raise QasmError(
+            f"pow({exponent}) of a gate on more than {_MOST_QUBITS_IN_A_ROOT} qubits is not read. "
+            "Write out its gates."
+        )
+    circuit = QuantumCircuit(len(qubits))
+    for gate, acted in steps:
+        circuit.append(gate, [qubits.index(qubit) for qubit in acted])
+    return [(UnitaryGate(Operator(circuit).power(exponent), check_input=False), qubits)]

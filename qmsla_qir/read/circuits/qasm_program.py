@@ -1,0 +1,164 @@
+"""The declarations of an OpenQASM program, and its statements with their gates looked up."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import MutableMapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from qmsla_qir.limits import check_limit
+from qmsla_qir.read.circuits.qasm_gates import Builtin, builtins
+from qmsla_qir.read.circuits.qasm_syntax import (
+    CONSTANTS,
+    NAME,
+    QasmError,
+    Statement,
+    evaluate,
+    split_call,
+    split_list,
+)
+from qmsla_qir.read.source import counted, quote
+
+Scope: TypeAlias = MutableMapping[str, Any]  # a name gives a number, or the indices of its qubits
+
+_OPERAND = re.compile(rf"({NAME}|\$[0-9]{{1,9}}) ?(?:\[(.+)\])?")
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """A gate applied to qubits. Each modifier is a name with its argument, outermost first."""
+
+    line: int
+    name: str
+    gate: Builtin | Defined
+    arguments: list[str]
+    operands: list[str]
+    modifiers: list[tuple[str, str]]
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    """A measure, reset, barrier or delay."""
+
+    line: int
+    name: str
+    operands: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Loop:
+    """A `for` loop."""
+
+    line: int
+    variable: str
+    values: str
+    body: list[Node]
+
+
+Node: TypeAlias = Call | Command | Loop
+
+
+@dataclass(frozen=True)
+class Defined:
+    """A gate that the file defines. `size` counts the steps that one call takes to expand."""
+
+    parameter_names: list[str]
+    qubit_names: list[str]
+    body: list[Node]
+    size: int
+
+    @property
+    def parameters(self) -> int:
+        return len(self.parameter_names)
+
+    @property
+    def qubits(self) -> int:
+        return len(self.qubit_names)
+
+
+@dataclass
+class QasmFile:
+    """Everything that a file declares. `name` is the file's, for messages."""
+
+    name: str
+    version: int = 3
+    registers: dict[str, int] = field(default_factory=dict)
+    num_qubits: int = 0
+    constants: dict[str, Any] = field(default_factory=CONSTANTS.copy)
+    names: dict[str, Any] = field(default_factory=CONSTANTS.copy)  # constants and qubits
+    gates: dict[str, Defined] = field(default_factory=dict)
+
+    def number(self, text: str, scope: Scope, *, whole: bool = False) -> Any:
+        """Return the value of an expression."""
+        if text.isascii() and text.isdigit() and len(text) < 10:
+            return int(text)
+        return evaluate(text, scope, version=self.version, whole=whole)
+
+    def indices(self, text: str, scope: Scope, length: int | None = None) -> Sequence[int]:
+        """Return the values of `3`, `0:4`, `0:2:4` or `<1, 2>`. A range includes its end."""
+        if text.startswith("<") and text.endswith(">"):
+            return [self.number(item, scope, whole=True) for item in split_list(text[1:-1])]
+        parts = [part.strip() for part in text.split(":")]
+        if length is not None and len(parts) > 1:
+            parts[0], parts[-1] = parts[0] or "0", parts[-1] or "-1"
+        values = [self.number(part, scope, whole=True) for part in parts]
+        if len(values) == 1:
+            return values
+        step = values[1] if len(values) == 3 else 1
+        if len(values) > 3 or step == 0 or max(map(abs, values)) > 2**60:
+            raise QasmError(f"{quote(text)} is not a range. Write start:end or start:step:end.")
+        start, end = (v + (length or 0) if v < 0 else v for v in (values[0], values[-1]))
+        return range(start, end + (1 if step > 0 else -1), step)
+
+    def qubits(self, text: str, scope: Scope) -> Sequence[int]:
+        """Return the qubits of an operand such as `q`, `q[2]` or `q[0:3]`."""
+        operand = _OPERAND.fullmatch(text)
+        register = scope.get(operand[1]) if operand else None
+        if operand is None or not isinstance(register, range | list):
+            raise QasmError(f"{quote(text)} names no qubits. Declare them, or correct the name.")
+        if operand[2] is None:
+            return register
+        try:
+            return [register[i] for i in self.indices(operand[2].strip(), scope, len(register))]
+        except IndexError:
+            size = counted(len(register), "qubit")
+            raise QasmError(f"{quote(text)} is outside its {size}. Correct the index.") from None
+
+    def declare(self, name: str, value: Any) -> None:
+        """Give a name to a number or to qubits."""
+        if name in self.names and self.names[name] is not CONSTANTS.get(name):
+            raise QasmError(f"{quote(name)} is declared twice. Rename one.")
+        self.names[name] = value
+        if isinstance(value, int | float):
+            self.constants[name] = value
+
+    def add_register(self, name: str, size: int) -> None:
+        """Declare the next qubits."""
+        if size < 1:
+            raise QasmError(f"the register {quote(name)} has no qubits. Remove it.")
+        check_limit("qubits", self.num_qubits + size, f"{self.name} declares {{}} qubits")
+        self.declare(name, range(self.num_qubits, self.num_qubits + size))
+        self.registers[name] = size
+        self.num_qubits += size
+
+    def call(self, statement: Statement) -> Call:
+        """Return a gate call. A gate that the file has defined hides a standard one."""
+        *prefixes, text = statement.text.split("@")
+        modifiers = [_modifier(prefix) for prefix in prefixes]
+        name, arguments, rest = split_call(text)
+        gate = self.gates.get(name) or builtins().get(name)
+        if gate is None:
+            raise QasmError(f"there is no gate {quote(name)}. Define it above this line.")
+        if len(arguments) != gate.parameters:
+            wanted = counted(gate.parameters, "angle")
+            raise QasmError(f"{quote(name)} takes {wanted}, not {len(arguments)}. Correct it.")
+        return Call(statement.line, name, gate, arguments, split_list(rest), modifiers)
+
+
+def _modifier(text: str) -> tuple[str, str]:
+    name, arguments, rest = split_call(text)
+    allowed = {"inv": (0,), "pow": (1,), "ctrl": (0, 1), "negctrl": (0, 1)}.get(name, ())
+    if rest or len(arguments) not in allowed:
+        raise QasmError(f"{quote(text)} is no modifier. Use inv, pow(k), ctrl or negctrl.")
+    return name, arguments[0] if arguments else "1"

@@ -1,0 +1,175 @@
+"""OpenQASM text as statements, and the arithmetic inside them."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qmsla_qir.read.source import quote
+
+CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e}
+NAME = r"[^\W\d]\w*"
+
+_IGNORED = re.compile(
+    r"//.*|/\*(?s:.*?)(?:\*/|\Z)|(?m:^[ \t]*(?:#?pragma\b|@[\w.]+(?!\S).*?(?<!;)$).*)"
+)
+_SET = re.compile(r"(\bin|\[)(\s*)\{([^{};]*)\}")
+_FUNCTIONS: dict[str, Callable[..., float]] = {
+    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "exp", "sqrt", "log", "floor")},
+    **{a + f: getattr(math, "a" + f) for f in ("sin", "cos", "tan") for a in ("a", "arc")},
+    "ln": math.log,
+    "ceiling": math.ceil,
+    "float": float,
+    "int": int,
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Mod: operator.mod,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+
+
+class QasmError(Exception):
+    """A fault in a statement. The reader adds the file, and the line if there is none."""
+
+    def __init__(self, message: str, line: int = 0) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+@dataclass(frozen=True, slots=True)
+class Statement:
+    """The text before a `;`, or before a block together with that block."""
+
+    line: int
+    text: str
+    body: list[Statement] | None = None
+
+
+def parse_statements(text: str) -> list[Statement]:
+    """Split a program. A set such as `{1, 2}` comes back as `<1, 2>`."""
+    text = _IGNORED.sub(lambda match: " " + "\n" * match[0].count("\n"), text)
+    text = _SET.sub(r"\1\2<\3>", text)
+    blocks: list[list[Statement]] = [[]]
+    line = 1
+    for match in re.finditer(r"(\s*+)([^;{}]*+)([;{}]|\Z)", text):
+        space, words, end = match.groups()
+        start = line + space.count("\n")
+        line = start + words.count("\n")
+        if words and end in ("}", ""):
+            raise QasmError(f"{quote(words)} does not end in ';'. Add one.", start)
+        if end == "}" and len(blocks) == 1:
+            raise QasmError("this '}' closes no block. Remove it.", start)
+        if end == "}":
+            blocks.pop()
+        elif words or end == "{":
+            body: list[Statement] | None = [] if end == "{" else None
+            blocks[-1].append(Statement(start, " ".join(words.split()), body))
+            blocks += [] if body is None else [body]
+    if len(blocks) > 1:
+        raise QasmError("this block is never closed. Add a '}'.", blocks[-2][-1].line)
+    return blocks[0]
+
+
+def split_list(text: str) -> list[str]:
+    """Split at the commas outside brackets."""
+    items, start, depth = [], 0, 0
+    for match in re.finditer(r"[,()\[\]]", text):
+        depth += (match[0] in "([") - (match[0] in ")]")
+        if match[0] == "," and depth == 0:
+            items.append(text[start : match.start()].strip())
+            start = match.end()
+    last = text[start:].strip()
+    return [*items, last] if last else items
+
+
+def split_call(text: str) -> tuple[str, list[str], str]:
+    """Split `name(a, b) rest` into the name, the arguments and the rest."""
+    head = re.match(rf" ?({NAME}) ?", text)
+    if head is None:
+        raise QasmError(f"{quote(text)} is not an OpenQASM statement. Correct it.")
+    rest, depth = text[head.end() :], 0
+    if not rest.startswith("("):
+        return head[1], [], rest
+    for match in re.finditer(r"[()]", rest):
+        depth += 1 if match[0] == "(" else -1
+        if depth == 0:
+            return head[1], split_list(rest[1 : match.start()]), rest[match.end() :].strip()
+    raise QasmError(f"a '(' in {quote(text)} is never closed. Add a ')'.")
+
+
+def evaluate(text: str, names: Mapping[str, float], *, version: int, whole: bool = False) -> Any:
+    """Return the value of an expression: an int if `whole`, else any finite number."""
+    try:
+        value = _value(_tree(text, version), names, whole)
+    except (SyntaxError, ValueError, TypeError, ArithmeticError, MemoryError) as error:
+        raise QasmError(f"{quote(text)} has no finite value. Correct it.") from error
+    if whole and value != int(value):
+        raise QasmError(f"{quote(text)} is not a whole number. Correct it.")
+    return int(value) if whole else value
+
+
+@functools.lru_cache(maxsize=4096)
+def _tree(text: str, version: int) -> ast.expr:
+    """Parse with Python's grammar, which agrees with OpenQASM's on arithmetic. Nothing is run."""
+    if re.fullmatch(r"-?[0-9]+\.[0-9]*(?:[eE][-+]?[0-9]+)?", text):
+        return ast.Constant(float(text))
+    if len(text) > 10_000 or re.search(
+        r"""["'#\\]|[0-9.](?![eE][-+]?[0-9])[^\W\d_]""", _unnamed(text)
+    ):
+        raise SyntaxError
+    if version == 2:  # where every number is real, and ^ is the power
+        text = re.sub(r"(?<![\w.])(?<![0-9.][eE][-+])([0-9]+)(?![\w.])", r"\1.", text)
+        text = text.replace("^", "**")
+    return ast.parse(re.sub(rf"(?<![\w.])({NAME})", r"_\1", text).strip(), mode="eval").body
+
+
+def _unnamed(text: str) -> str:
+    return re.sub(rf"(?<![\w.]){NAME}", "_", text)
+
+
+def _value(node: ast.expr, names: Mapping[str, float], whole: bool) -> Any:
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            value: Any = number
+        case ast.Name(id=name):
+            if name[1:] not in names:
+                raise QasmError(f"{quote(name[1:])} has no value. Write a number in its place.")
+            value = names[name[1:]]
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
+            value = _OPERATORS[type(op)](_value(operand, names, whole))
+        case ast.BinOp(left=left, op=op, right=right):
+            value = _combine(op, _value(left, names, whole), _value(right, names, whole), whole)
+        case ast.Call(func=ast.Name(id=name), args=[argument]) if name[1:] in _FUNCTIONS:
+            value = _FUNCTIONS[name[1:]](_value(argument, names, whole))
+        case _:
+            raise SyntaxError
+    if not math.isfinite(value):
+        raise OverflowError
+    return value
+
+
+def _combine(op: ast.operator, left: Any, right: Any, whole: bool) -> Any:
+    integers = isinstance(left, int) and isinstance(right, int)
+    if isinstance(op, ast.Pow):
+        power = math.pow(left, right)
+        return left**right if integers and 0 <= right < 1024 else power
+    if isinstance(op, ast.Div):
+        if integers and left % right and not whole:
+            raise QasmError(
+                f"{left}/{right} divides integers, which some readers of OpenQASM 3 round and some "
+                f"do not. Write {left}.0/{right}, or the whole number."
+            )
+        return int(left / right) if integers else left / right
+    if type(op) not in _OPERATORS:
+        raise SyntaxError
+    return _OPERATORS[type(op)](left, right)

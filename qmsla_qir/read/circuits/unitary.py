@@ -1,0 +1,72 @@
+"""A circuit under construction that takes only what keeps it a unitary state preparation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from qmsla_qir.read.source import Source, counted
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit.circuit import Gate
+
+CURE = "A matrix state needs gates alone: remove it, or replace it with controlled gates."
+
+
+class Unitary:
+    """Collects gates, and drops final measurements, barriers and leading resets with a note."""
+
+    def __init__(self, source: Source, circuit: QuantumCircuit) -> None:
+        self._source = source
+        self._circuit = circuit
+        self._qubits = list(circuit.qubits)
+        self._phases: list[float] = []
+        self._touched: set[int] = set()
+        self._measured: dict[int, str] = {}
+        self._dropped = {"final measurement": 0, "barrier": 0, "leading reset": 0, "delay": 0}
+
+    def gate(self, gate: Gate, qubits: Sequence[int], place: str) -> None:
+        """Apply a gate. On no qubits it is a global phase."""
+        if not qubits:
+            self.phase(gate.params[0])
+            return
+        for qubit in self._measured.keys() & qubits:
+            raise self._source.error(
+                self._measured[qubit],
+                f"this measurement is not final, since {place} acts on its qubit. {CURE}",
+            )
+        self._touched.update(qubits)
+        self._circuit._append(gate, [self._qubits[qubit] for qubit in qubits], ())
+
+    def phase(self, angle: float) -> None:
+        """Add to the global phase."""
+        self._phases.append(float(angle))
+
+    def measure(self, qubits: Iterable[int], place: str) -> None:
+        """Drop measurements, after which no gate may act on these qubits."""
+        for qubit in qubits:
+            self._measured.setdefault(qubit, place)
+            self.drop("final measurement")
+
+    def reset(self, qubits: Iterable[int], place: str) -> None:
+        """Drop resets of qubits that are still in |0⟩."""
+        for qubit in qubits:
+            if qubit in self._touched:
+                message = f"a reset after a gate on its qubit is not unitary. {CURE}"
+                raise self._source.error(place, message)
+            self.drop("leading reset")
+
+    def drop(self, what: str) -> None:
+        """Count a "barrier" or a "delay"."""
+        self._dropped[what] += 1
+
+    def finish(self) -> QuantumCircuit:
+        """Return the circuit."""
+        if not self._qubits:
+            raise self._source.error("", "the circuit has no qubits. Declare some.")
+        self._circuit.global_phase = math.fsum(self._phases)
+        if dropped := [counted(count, what) for what, count in self._dropped.items() if count]:
+            self._source.notes.append(f"{', '.join(dropped)} dropped")
+        return self._circuit

@@ -1,0 +1,1 @@
+"""Graphs, to their adjacency matrices."""

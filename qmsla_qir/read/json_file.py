@@ -1,0 +1,99 @@
+"""JSON that holds a Pauli sum, or a matrix as a list of rows."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from qmsla_qir.encode.matrices import Array, PauliSum
+from qmsla_qir.read.numerals import parse_number
+from qmsla_qir.read.paulis.pauli import Term, is_operator, pauli_sum
+from qmsla_qir.read.source import Source, quote
+
+MARK = re.compile(r'\A\s*(?:\{\s*"|\[\s*[\[{])')
+
+
+def read_json(source: Source) -> Array | PauliSum:
+    """Read `{"XZ": 0.5}`, `[["XZ", 0.5]]` or `[[1, 2], [3, 4]]`, at the top or under a key."""
+    source.check_roughly(source.text.count(",") / 4, "entries or more")
+    with source.decoding("JSON file"):
+        value = json.loads(source.text, object_pairs_hook=_object)
+        if isinstance(value, dict) and not _is_matrix(value):
+            keys = [key for key, member in value.items() if _is_matrix(member)]
+            value = value[source.choose(keys, "variable", source.options.variable)]
+        if terms := _terms(value):
+            return pauli_sum(source, [_term(source, label, number) for label, number in terms])
+        return _rows(source, value)
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise ValueError(f"the key {quote(key)} is given twice")
+    return members
+
+
+def _is_matrix(value: Any) -> bool:
+    return _is_rows(value) or bool(_terms(value))
+
+
+def _is_rows(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], list)
+
+
+def _terms(value: Any) -> list[tuple[Any, Any]]:
+    """Return the labels and coefficients of a Pauli sum, or nothing for any other value."""
+    pairs = list(value.items()) if isinstance(value, dict) else []
+    if isinstance(value, list):
+        pairs = [_pair(item) for item in value]
+    labels = sum(isinstance(label, str) and is_operator(label) for label, _ in pairs)
+    nested = any(_is_rows(coefficient) for _, coefficient in pairs)
+    return pairs if 2 * labels >= len(pairs) and not nested else []
+
+
+def _pair(item: Any) -> tuple[Any, Any]:
+    if isinstance(item, dict):
+        return item.get("label"), item.get("coeff", item.get("coefficient"))
+    if isinstance(item, list) and len(item) == 2:
+        first, second = item
+        return (first, second) if isinstance(first, str) and is_operator(first) else (second, first)
+    return item, None
+
+
+def _number(value: Any) -> complex | None:
+    """Return the value of `1.5`, `"1+2j"`, `[1, 2]` or `{"real": 1, "imag": 2}`."""
+    if isinstance(value, str):
+        return parse_number(value)
+    if isinstance(value, dict) and value and value.keys() <= {"real", "imag"}:
+        value = [value.get("real", 0), value.get("imag", 0)]
+    if isinstance(value, list) and len(value) == 2 and {*map(type, value)} <= {int, float}:
+        return complex(*value)
+    return float(value) if type(value) in (int, float) else None
+
+
+def _term(source: Source, label: Any, written: Any) -> Term:
+    place, coefficient = f"term {quote(str(label))}", _number(written)
+    if not isinstance(label, str) or not is_operator(label or "[]"):
+        raise source.error(place, "this is no Pauli label. Use the letters I, X, Y and Z.")
+    if coefficient is None:
+        message = f"{quote(str(written))} is no coefficient. Give a number or [real, imag]."
+        raise source.error(place, message)
+    return Term(place, label or "[]", coefficient)
+
+
+def _rows(source: Source, rows: Any) -> Array:
+    if not _is_rows(rows) or not rows[0]:
+        raise source.error("", 'it holds no matrix. Write [[1, 2], [3, 4]] or {"XZ": 0.5}.')
+    values = []
+    for number, row in enumerate(rows, 1):
+        cells = row if isinstance(row, list) else []
+        values.append([None if isinstance(cell, list) else _number(cell) for cell in cells])
+        if len(cells) != len(rows[0]) or None in values[-1]:
+            message = f"{quote(str(row))} is not a list of {len(rows[0])} numbers. Correct it."
+            raise source.error(f"row {number}", message)
+    return np.array(values)

@@ -1,0 +1,1 @@
+"""Hamiltonians, to Pauli sums."""

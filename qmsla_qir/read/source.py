@@ -1,0 +1,100 @@
+"""What every reader is given, and what it gives back."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeAlias
+
+from qmsla_qir.encode.matrices import Array, PauliSum, Sparse
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.limits import check_limit, limit
+from qmsla_qir.read.options import ReadOptions
+from qmsla_qir.text import decode
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+Value: TypeAlias = "Array | Sparse | PauliSum | QuantumCircuit"
+
+
+@dataclass
+class Source:
+    """One file's bytes, with the user's options and the reader's notes for the summary."""
+
+    name: str
+    data: bytes
+    options: ReadOptions
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def text(self) -> str:
+        """The bytes as text."""
+        return decode(self.data, self.name, self.options.encoding)
+
+    def lines(self) -> list[str]:
+        """Return the lines of the text, unless there are far more than a matrix may have."""
+        self.check_roughly(self.text.count("\n"), "lines")
+        return self.text.split("\n")
+
+    def error(self, place: str, message: str) -> QmslaError:
+        """Return the error for a place such as "line 3", or for the whole file if it is empty."""
+        return QmslaError(f"{self.name}{', ' if place else ''}{place}: {message}")
+
+    def check_entries(self, count: float, what: str = "entries") -> None:
+        """Refuse a matrix that stores too many entries."""
+        check_limit("entries", count, f"{self.name} has {{}} {what}")
+
+    def check_roughly(self, count: float, what: str) -> None:
+        """Refuse a count that passes the limit on entries by more than labels could explain."""
+        if count > limit("entries") + 20_000:
+            self.check_entries(count, what)
+
+    @contextmanager
+    def decoding(self, kind: str) -> Iterator[None]:
+        """Turn whatever a library raises on damaged bytes into our error."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                yield
+        except QmslaError:
+            raise
+        except Exception as error:
+            reason = shorten(str(error) or type(error).__name__, 100)
+            message = f"this is not a sound {kind} ({reason}). Save it again."
+            raise self.error("", message) from error
+
+    def choose(self, names: Sequence[str], what: str, wanted: str | None) -> str:
+        """Return the wanted sheet or variable, or the only one. `what` is the option's name."""
+        if not names and wanted is None:
+            raise self.error("", f"no {what} holds a matrix of numbers. Save one in it.")
+        listed = ", ".join(map(quote, names[:12])) + (", …" if len(names) > 12 else "")
+        if wanted is None and len(names) > 1:
+            raise self.error("", f"there are several {what}s: {listed}. Pick one with --{what}.")
+        if wanted is not None and wanted not in names:
+            cure = (
+                f"Give --{what} one of {listed}" if names else f"Leave out --{what} to see which do"
+            )
+            raise self.error("", f"no {what} {quote(wanted)} holds a matrix. {cure}.")
+        chosen = names[0] if wanted is None else wanted
+        self.notes.append(f"{what} {quote(chosen)}")
+        return chosen
+
+
+def shorten(text: str, width: int = 40) -> str:
+    """Return text as one short line."""
+    line = " ".join(text[: 4 * width].split())
+    return line if len(line) <= width else line[: width - 1] + "…"
+
+
+def quote(text: str) -> str:
+    """Return a piece of a file in quotes, safe to print."""
+    return repr(shorten(text))
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 edge" or "2 edges"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,1 @@
+"""Matrices stored as tables, arrays or lists of entries."""

@@ -1,0 +1,278 @@
+"""Text as rows of cells: comments, quotes, the delimiter and the decimal mark."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from qmsla_qir.encode.matrices import Array
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.limits import limit
+from qmsla_qir.read.numerals import decimal_mark, is_label, is_number, parse_number
+from qmsla_qir.read.source import Source, counted, quote
+
+SPACES = " "  # as a delimiter, any run of white space
+_PIECE = 1 << 20  # characters
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_COMMENT = re.compile(r'"?(?:#(?![,;]|N/A|[A-Z/0]+[!?])|%|//|```)')
+_REMARK = re.compile(r"(?<=[0-9.ij)])[ \t]+#(?!N/A|[A-Z/0]+[!?])")
+_WORD = re.compile(r'"([^"]*)"|(\([^()]{0,80}\)(?!\S)|\S+(?: [-+] +[0-9.]\S*[ij](?!\S))?)')
+_SEP_LINE = re.compile(r'"?sep=(.)"?')
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The lines of a file that hold cells, each with its line number."""
+
+    source: Source
+    lines: list[str]
+    numbers: list[int]
+    delimiter: str
+    comments: dict[int, str] = field(default_factory=dict)
+    margin: int = 0  # empty columns taken off the left
+    is_sheet: bool = False
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def part(self, start: int, stop: int | None = None) -> Grid:
+        """Return a run of rows."""
+        return replace(self, lines=self.lines[start:stop], numbers=self.numbers[start:stop])
+
+    def pick(self, rows: Sequence[int]) -> Grid:
+        """Return the rows with these indices."""
+        lines, numbers = [self.lines[row] for row in rows], [self.numbers[row] for row in rows]
+        return replace(self, lines=lines, numbers=numbers)
+
+    def cells(self, row: int) -> list[str]:
+        """Return the cells of a row, without quotes or padding."""
+        return split(self.lines[row], self.delimiter)
+
+    def first_cells(self) -> list[str]:
+        """Return the first cell of each row."""
+        delimiter = None if self.delimiter == SPACES else self.delimiter
+        cells = (line.split(delimiter, 1)[0].strip() for line in self.lines)
+        return [self.cells(row)[0] if '"' in cell else cell for row, cell in enumerate(cells)]
+
+    def place(self, row: int, column: int | None = None) -> str:
+        """Return where a row or a cell is, in the user's terms."""
+        if column is None:
+            return f"{'row' if self.is_sheet else 'line'} {self.numbers[row]}"
+        if self.is_sheet:
+            from openpyxl.utils import get_column_letter
+
+            return f"cell {get_column_letter(self.margin + column + 1)}{self.numbers[row]}"
+        return f"line {self.numbers[row]}, column {self.margin + column + 1}"
+
+    def error(self, row: int, message: str) -> QmslaError:
+        """Return the error for a row."""
+        return self.source.error(self.place(row), message)
+
+    def values(self, width: int, columns: Sequence[int]) -> Array:
+        """Return these columns as finite numbers. Every row must have `width` cells."""
+        decimal = self.source.options.decimal
+        usual = decimal == "." or (decimal is None and self.delimiter != ";")
+        values = self._plain_values(self.lines, width, columns) if usual else None
+        if values is None:
+            values = self._other_values(width, columns, decimal or self._decimal(columns))
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
+            raise self._not_a_number(row, columns[column])
+        return values
+
+    def _plain_values(self, lines: list[str], width: int, columns: Sequence[int]) -> Array | None:
+        """Let NumPy read the usual case, at its speed."""
+        if not lines:
+            return None
+        unwanted = set(range(width)).difference(columns)
+        try:
+            values = np.loadtxt(
+                lines,
+                delimiter=None if self.delimiter == SPACES else self.delimiter,
+                comments=None,
+                quotechar='"',
+                converters=dict.fromkeys(unwanted, len) or None,
+                ndmin=2,
+            )
+        except ValueError:
+            return None
+        if values.shape != (len(self), width):
+            return None
+        return values if list(columns) == list(range(width)) else values[:, columns]
+
+    def _other_values(self, width: int, columns: Sequence[int], decimal: str) -> Array:
+        """Respell decimal commas and Fortran's exponents for NumPy, or else go cell by cell."""
+        if decimal == ",":
+            self.source.notes.append("decimal commas")
+        if decimal != self.delimiter:
+            table = str.maketrans(",.dD", ".,ee") if decimal == "," else str.maketrans("dD", "ee")
+            lines = [line.translate(table) for line in self.lines]
+            if (plain := self._plain_values(lines, width, columns)) is not None:
+                return plain
+        values: Array = np.empty((len(self), len(columns)))
+        for row in range(len(self)):
+            cells = self.cells(row)
+            if len(cells) != width:
+                raise self.ragged(row, width)
+            parsed = [parse_number(cells[column], decimal) for column in columns]
+            if None in parsed:
+                raise self._not_a_number(row, columns[parsed.index(None)])
+            if complex in map(type, parsed):
+                values = values.astype(complex, copy=False)
+            values[row] = parsed
+        return values
+
+    def _marked_cells(self, columns: Sequence[int]) -> Iterator[tuple[int, int, str]]:
+        for row in range(len(self)):
+            cells = self.cells(row)
+            for column in columns:
+                if column < len(cells) and ("," in cells[column] or "." in cells[column]):
+                    yield row, column, cells[column]
+
+    def _decimal(self, columns: Sequence[int]) -> str:
+        """Return the decimal mark that the first telling cell shows."""
+        doubtful: dict[str, tuple[int, int, str]] = {}
+        for row, column, cell in self._marked_cells(columns):
+            mark = decimal_mark(cell)
+            if mark == "?":
+                doubtful.setdefault("," if "," in cell else ".", (row, column, cell))
+            elif mark:
+                return mark
+        usual = "," if self.delimiter == ";" else "."
+        for mark, (row, column, cell) in doubtful.items():
+            if mark != usual:
+                raise self.source.error(
+                    self.place(row, column),
+                    f"the {mark!r} in {quote(cell)} could mark decimals or thousands. "
+                    "Give the decimal mark with --decimal . or --decimal ,",
+                )
+        return usual if doubtful else "."
+
+    def ragged(self, row: int, width: int) -> QmslaError:
+        """Return the error for a row of the wrong length."""
+        return self.error(
+            row,
+            f"{quote(self.lines[row])} has {counted(len(self.cells(row)), 'cell')} where {width} "
+            "are needed. Fill in what is missing (0 for a zero), or remove what does not belong.",
+        )
+
+    def _not_a_number(self, row: int, column: int) -> QmslaError:
+        cell = self.cells(row)[column]
+        if not cell:
+            message = "the cell is empty. Fill it in (0 for a zero)."
+        elif is_number(cell) and decimal_mark(cell) and "e" not in cell.lower():
+            message = f"{quote(cell)} has another decimal mark than the rest. Use one throughout."
+        else:
+            message = f"{quote(cell)} is not a finite number. Correct it."
+        return self.source.error(self.place(row, column), message)
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Return the cells of one line."""
+    if delimiter == SPACES:
+        if any(sign in line for sign in ('"', "(", " + ", " - ")):
+            return [quoted or bare for quoted, bare in _WORD.findall(line)]
+        return line.split()
+    cells = line.split(delimiter)
+    if '"' in line and max(map(len, cells)) < 1000:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            return cells
+    return [cell.strip() for cell in cells]
+
+
+def read_grid(source: Source, *, per_entry: int = 1, delimiter: str | None = None) -> Grid:
+    """Split a file into rows. `per_entry` is how many cells may go to one entry of a matrix."""
+    _check_size(source, per_entry)
+    lines, numbers, comments = [], [], {}
+    for number, line in _whole_lines(source):
+        bare = line.strip()
+        if _COMMENT.match(bare):
+            comments[number] = bare
+        elif number == 1 and (declared := _SEP_LINE.fullmatch(bare)):
+            delimiter = declared[1] if declared[1] in _DELIMITERS else None
+        elif bare.strip('\t;|," '):
+            lines.append(_REMARK.split(line, 1)[0] if "#" in line else line)
+            numbers.append(number)
+    delimiter = delimiter or _delimiter(lines, source.options.decimal)
+    return trimmed(Grid(source, lines, numbers, delimiter, comments))
+
+
+def trimmed(grid: Grid) -> Grid:
+    """Return a grid without the empty cells to the right and the empty columns to the left."""
+    if not grid.lines:
+        raise grid.source.error("", "there are no numbers in it. Save or export it again.")
+    if grid.delimiter == SPACES:
+        return grid
+    lines = [line.rstrip(grid.delimiter + " ") for line in grid.lines]
+    if any(line.endswith('""') for line in lines):
+        lines = [_without_empty_quotes(line, grid.delimiter) for line in lines]
+    margin = min(len(line) - len(line.lstrip(grid.delimiter)) for line in lines)
+    return replace(grid, lines=[line[margin:] for line in lines], margin=margin)
+
+
+def _without_empty_quotes(line: str, delimiter: str) -> str:
+    end = len(line)
+    while line.endswith(delimiter + '""', 0, end):
+        end -= 3
+    return line[:end]
+
+
+def _whole_lines(source: Source) -> Iterator[tuple[int, str]]:
+    """Yield numbered lines, joining those that a quoted label runs across."""
+    lines = source.lines()
+    if '"' in source.text:
+        odd = [row for row, line in enumerate(lines) if line.count('"') % 2]
+        for start, end in reversed(list(zip(odd[::2], odd[1::2], strict=False))):
+            opens = lines[start].rpartition('"')[0][-1:] in ("", *_DELIMITERS)
+            if opens and end - start < 5 and not _COMMENT.match(lines[start]):
+                lines[start : end + 1] = [" ".join(lines[start : end + 1])] + [""] * (end - start)
+    return enumerate(lines, 1)
+
+
+def _delimiter(lines: list[str], decimal: str | None) -> str:
+    """Return the delimiter that makes the most rows of numbers, or else one that most lines use."""
+    sample = [line[:400] for line in lines[:: len(lines) // 16 + 1]]
+    cut = [len(line) == 400 for line in sample]
+    used, best, most = [], None, 0
+    for delimiter in _DELIMITERS:
+        if delimiter == decimal and not any('"' in line for line in sample):
+            continue
+        rows = [split(line.rstrip(delimiter + " "), delimiter) for line in sample]
+        rows = [row[: len(row) - is_cut] for row, is_cut in zip(rows, cut, strict=True)]
+        rows = [row for row in rows if len(row) > 1]
+        if rows and 2 * len(rows) >= len(sample):
+            used.append(delimiter)
+        clean = sum(map(_is_clean, rows))
+        if clean > most:
+            best, most = delimiter, clean
+    if best and (best in used or not used):
+        return best
+    return used[0] if used else SPACES
+
+
+def _is_clean(cells: list[str]) -> bool:
+    start = 1 if is_label(cells[0]) else 0
+    return all(not cell or is_number(cell) for cell in cells[start:])
+
+
+def _check_size(source: Source, per_entry: int) -> None:
+    """Count the cells of a long text a piece at a time, before it is split."""
+    text, cells = source.text, 0
+    if len(text) < limit("entries"):
+        return
+    sample = text[len(text) // 2 : len(text) // 2 + 10_000].split("\n")
+    delimiter = _delimiter([line for line in sample if line.strip()], source.options.decimal)
+    for start in range(0, len(text), _PIECE):
+        codes = np.frombuffer(text[start : start + _PIECE].encode(errors="replace"), np.uint8)
+        if delimiter == SPACES:
+            gaps = codes <= ord(" ")
+        else:
+            gaps = (codes == ord(delimiter)) | (codes == ord("\n"))
+        cells += int(np.count_nonzero(gaps[1:] > gaps[:-1]))
+        source.check_roughly(cells // per_entry, "entries or more")

@@ -1,0 +1,129 @@
+"""IBM Quantum on loopback, with one device. Circuits really run, in Aer and without noise.
+
+Routes follow `qiskit_ibm_runtime.api.rest`; jobs and results follow `ibm_quantum_schemas`.
+"""
+
+import base64
+import json
+import os
+import time
+from importlib.resources import files
+
+from providers.loopback import Loopback, Reply, keep_to_loopback
+
+TOKEN = "not-a-real-ibm-token"
+INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/0:0::"
+DEVICE = "ibm_torino"
+_API = "/experimental"  # the SDK takes such an address as it stands
+
+
+class IbmServer(Loopback):
+    """Every POST creates a job: the API has no key by which to know a repeated one."""
+
+    def __init__(self):
+        api = [
+            ("GET", "/backends", lambda _: Reply(200, {"devices": [{"name": DEVICE}]})),
+            ("GET", f"/backends/{DEVICE}/(conf|prop)\\w+", self._snapshot),
+            ("GET", f"/backends/{DEVICE}/status", self._device_status),
+            ("GET", "/instances/usage", lambda _: Reply(200, {})),
+            ("POST", "/jobs", self._create),
+            ("GET", "/jobs", self._list),
+            ("GET", r"/jobs/(\w+)", self._get),
+            ("GET", r"/jobs/(\w+)/results", self._results),
+            ("POST", r"/jobs/(\w+)/cancel", self._cancel),
+        ]
+        routes = [(method, _API + path, function) for method, path, function in api]
+        super().__init__([*routes, ("POST", "/identity/token", self._token)])
+        self.jobs, self.params = {}, {}
+        self.outcome, self.payload = {"status": "Completed"}, None
+
+    def _token(self, request):
+        now = int(time.time())
+        pieces = [{"alg": "none"}, {"iat": now, "exp": now + 3600}]
+        encoded = [base64.urlsafe_b64encode(json.dumps(x).encode()).rstrip(b"=") for x in pieces]
+        return Reply(200, {"access_token": b".".join([*encoded, b""]).decode()})
+
+    def _snapshot(self, request, kind):
+        folder = files("qiskit_ibm_runtime.fake_provider.backends.torino")
+        name = "conf_torino.json" if kind == "conf" else "props_torino.json"
+        return Reply(200, {**json.loads((folder / name).read_text()), "backend_name": DEVICE})
+
+    def _device_status(self, request):
+        return Reply(200, {"state": True, "status": "active"})
+
+    def _create(self, request):
+        asked, job_id = request.json(), f"job{len(self.jobs)}"
+        self.params[job_id] = asked["params"]
+        self.jobs[job_id] = {
+            "id": job_id,
+            "backend": asked["backend"],
+            "program": {"id": asked["program_id"]},
+            "tags": asked.get("tags", []),
+            "state": {"status": "Queued"},
+        }
+        return Reply(200, {"id": job_id, "backend": asked["backend"]})
+
+    def _list(self, request):
+        found = [job for job in self.jobs.values() if request.query["tags"] in job["tags"]]
+        return Reply(200, {"jobs": found, "count": len(found)})
+
+    def _get(self, request, job_id):
+        if job_id not in self.jobs:
+            return Reply(404, {"errors": []})
+        if self.jobs[job_id]["state"]["status"] == "Queued":
+            self.jobs[job_id]["state"] = self.outcome
+        return Reply(200, self.jobs[job_id])
+
+    def _cancel(self, request, job_id):
+        if self.jobs[job_id]["state"]["status"] != "Queued":
+            return Reply(409, {"errors": []})
+        self.jobs[job_id]["state"] = {"status": "Cancelled"}
+        return Reply(204)
+
+    def _results(self, request, job_id):
+        return Reply(200, self.payload or _run(self.params[job_id]))
+
+
+def _run(params):
+    from ibm_quantum_schemas.common import CompressedTensorModel
+    from ibm_quantum_schemas.executor.version_2_0 import QuantumProgramResultModel
+    from qiskit_aer.primitives import SamplerV2
+    from qiskit_ibm_runtime.quantum_program.params_converters import (
+        QUANTUM_PROGRAM_PARAMS_CONVERTERS,
+    )
+
+    converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS[params["schema_version"]]
+    program, _ = converter.decoder(converter.model.model_validate(params))
+    (item,) = program.items
+    (ran,) = SamplerV2(seed=1).run([item.circuit], shots=program.shots).result()
+    results = {
+        name: CompressedTensorModel.from_numpy(bits.to_bool_array(order="little"))
+        for name, bits in ran.data.items()
+    }
+    model = QuantumProgramResultModel(
+        data=[{"results": results, "metadata": {}}],
+        metadata={"chunk_timing": []},
+        passthrough_data=params["quantum_program"]["passthrough_data"],
+        semantic_role=params["quantum_program"]["semantic_role"],
+    )
+    return model.model_dump_json().encode()
+
+
+def serve_ibm(monkeypatch, home):
+    """Yield a running server, which the SDK's settings name. This is a fixture's body."""
+    keep_to_loopback(monkeypatch)
+    for name in [name for name in os.environ if name.startswith("QISKIT_IBM_")]:
+        monkeypatch.delenv(name)
+    with IbmServer() as server:
+        settings = {
+            "HOME": str(home),
+            "USERPROFILE": str(home),
+            "QISKIT_IBM_TOKEN": TOKEN,
+            "QISKIT_IBM_URL": server.url + _API,
+            "QISKIT_IBM_INSTANCE": INSTANCE,
+            "IAM_URL": server.url,
+            "QISKIT_FUNCTIONS_EXPERIMENTAL": "1",  # take the instance without a search for it
+        }
+        for name, value in settings.items():
+            monkeypatch.setenv(name, value)
+        yield server

@@ -1,0 +1,72 @@
+"""Job records: those of every released version open whole, and damage is reported."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from providers.sample_jobs import TRACE, assert_near
+from qmsla_qir.api import remote
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.providers import records
+
+FORMATS = Path(__file__).parents[1] / "formats"
+
+
+def installed(name):
+    job_id = json.loads((FORMATS / name).read_text())["id"]
+    records.folder().mkdir(parents=True)
+    return Path(shutil.copy(FORMATS / name, records.folder() / f"{job_id}.json"))
+
+
+@pytest.mark.parametrize("name", ["job_v1_azure.json", "job_v1_ibm.json", "job_v1_unsent.json"])
+def test_a_version_1_record_opens_whole(name):
+    record = records.open_record(FORMATS / name)
+    assert json.loads(json.dumps(record.to_json())) == json.loads((FORMATS / name).read_text())
+
+
+def test_version_1_results_from_azure_decode():
+    found = remote.result(installed("job_v1_azure.json").stem)
+    assert found.shots == 100
+    assert abs(found.value - TRACE) < 3 * found.stderr < abs(TRACE)
+
+
+def test_version_1_results_from_ibm_decode():
+    assert_near(remote.result(installed("job_v1_ibm.json").stem), TRACE)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"format_version": 2}, "Upgrade qmsla-qir"),
+        ({"parts": [{"member": 7, "shots": 1, "key": "k"}]}, "impossible part"),
+        ({"parts": None}, "cannot be read"),
+        ({"created": "yesterday"}, "cannot be read"),
+        ({"plan": {"format_version": 1}}, "damaged"),
+        ({"id": "another"}, "Rename it another.json"),
+    ],
+)
+def test_a_damaged_or_newer_record_is_refused_and_left_alone(change, words):
+    path = installed("job_v1_ibm.json")
+    text = json.dumps({**json.loads(path.read_text()), **change})
+    path.write_text(text)
+    with pytest.raises(QmslaError, match=words):
+        remote.result(path.stem)
+    assert path.read_text() == text
+
+
+def test_the_folder_is_the_platforms_unless_it_is_set(monkeypatch):
+    from platformdirs import user_data_path
+
+    monkeypatch.setenv("QMSLA_DATA_DIR", "elsewhere")
+    assert records.folder() == Path("elsewhere/jobs")
+    monkeypatch.delenv("QMSLA_DATA_DIR")
+    assert records.folder() == user_data_path("qmsla", appauthor=False) / "jobs"
+
+
+def test_a_lock_has_one_holder_at_a_time():
+    with records.locked("a") as first, records.locked("a", wait=False) as second:
+        assert (first, second) == (True, False)
+    with records.locked("a", wait=False) as third:
+        assert third

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit.circuit.library import HGate, RXGate, RYGate, RZGate, SXGate, UGate, XGate
+from qiskit.circuit.random import random_circuit
+from qiskit.quantum_info import Operator
+
+from qmsla_qir.read.circuits.qasm_gates import builtins
+
+V2, V3 = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n', 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'
+
+
+@pytest.mark.parametrize("dumps", [qasm2.dumps, qasm3.dumps])
+def test_what_qiskit_writes(files, dumps):
+    circuit = random_circuit(4, 25, max_operands=4, seed=3)
+    assert Operator(files.matrix("c.txt", dumps(circuit))).equiv(circuit)
+
+
+def test_a_defined_gate_hides_a_standard_one(files):
+    for name in ("unitary", "sx", "h", "delay"):
+        text = V2 + f"gate {name} a {{ x a; }} qreg q[1]; {name} q[0];"
+        assert_allclose(files.matrix("c.qasm", text), XGate().to_matrix())
+
+
+def test_angles_bind_in_the_order_written(files):
+    text = V3 + "gate g(z, lambda) a { rx(z) a; ry(lambda) a; } qubit q; g(0.1, 0.2) q;"
+    expected = RYGate(0.2).to_matrix() @ RXGate(0.1).to_matrix()
+    assert_allclose(files.matrix("c.qasm", text), expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("gphase(0.3);", np.exp(0.3j) * np.eye(2)),
+        ("gate g a { gphase(0.3); } inv @ g q;", np.exp(-0.3j) * np.eye(2)),
+        ("ctrl @ gphase(0.3) q;", np.diag([1, np.exp(0.3j)])),
+        ("negctrl @ gphase(0.3) q;", np.diag([np.exp(0.3j), 1])),
+        ("pow(0.5) @ x q;", SXGate().to_matrix()),
+        ("gate g a { rz(0.1) a; } pow(-30) @ g q;", RZGate(-3).to_matrix()),
+        ("pow(2**10) @ rz(0.001) q;", RZGate(1.024).to_matrix()),
+        ("const float a = τ / 4; U(a, 0, 2 * arcsin(1)) q;", HGate().to_matrix()),
+        (
+            "for int i in {1, 2} for uint j in [0:2:4] { rz(i * j * 1e-1) q; }",
+            RZGate(1.8).to_matrix(),
+        ),
+        (
+            "/* x q; */ box { h q; } // x q;\npragma any {\n@note\ndelay[1ns] q;",
+            HGate().to_matrix(),
+        ),
+    ],
+)
+def test_statements_keep_their_phase(files, text, expected):
+    assert_allclose(files.matrix("c.qasm", V3 + "qubit q;\n" + text), expected, atol=1e-12)
+
+
+def test_every_standard_gate_can_be_inverted_and_controlled(files):
+    for name, gate in builtins().items():
+        angles = [0.3, 0.5, 0.7, 1.1][: gate.parameters]
+        qubits = ", ".join(f"q[{index}]" for index in range(gate.qubits + 2))
+        call = f"negctrl @ inv @ ctrl @ {name}({str(angles)[1:-1]})"
+        text = f"qubit[{gate.qubits + 2}] q; {call} {qubits};"
+        expected = np.eye(4 << gate.qubits, dtype=complex)
+        expected[2::4, 2::4] = Operator(gate.build(*angles)).adjoint().data
+        assert_allclose(files.matrix("c.qasm", text), expected, atol=1e-10, err_msg=name)
+
+
+def test_version_2_has_real_numbers_and_a_caret_for_powers(files):
+    text = V2 + "qreg q[1]; u3(1/2, -2^2, 1e-1+ln(1)) q;"
+    assert_allclose(files.matrix("c.qasm", text), UGate(0.5, -4, 0.1).to_matrix())
+
+
+def test_registers_slices_and_what_is_dropped(files):
+    text = V3 + (
+        "const int n = 2; qubit[n] row; qubit[n] col; bit[2] c; let all = row ++ col;\n"
+        "reset row; h all[0:1]; barrier; cx row, col; x col[-1]; z all[{0, 2}];\n"
+        "c = measure row; s col[0]; measure col -> c;"
+    )
+    contents, expected = files.read("c.qasm", text), QuantumCircuit(4)
+    (
+        expected.h([0, 1]),
+        expected.cx([0, 1], [2, 3]),
+        expected.x(3),
+        expected.z([0, 2]),
+        expected.s(2),
+    )
+    assert [(r.name, r.size) for r in contents.value.qregs] == [("row", 2), ("col", 2)]
+    assert Operator(contents.value) == Operator(expected)
+    assert contents.summary.endswith("4 final measurements, 1 barrier, 2 leading resets dropped")
+
+
+def test_physical_qubits(files):
+    assert files.read("c.qasm", V3 + "cx $0, $2;").value.num_qubits == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("c[0] = measure q[0];\nh q[0];", "line 4: this measurement is not final, since line 5"),
+        ("h q;\nreset q[1];", "line 5: a reset after a gate"),
+        ("if (c[0]) { x q; }", "line 4: 'if'"),
+        ("input float a;", "line 4: 'input float a' has no value"),
+        ("opaque g a;\ng q;", "line 5: there is no gate 'g'"),
+        ("gate g a { g a; }", "line 4: there is no gate 'g'"),
+        ('include "mine.inc";', "line 4: only stdgates.inc"),
+        ("h q[2];", "line 4: 'q[2]' is outside"),
+        ("cx q[0], q[0];", "twice"),
+        ("cx q[0];", "acts on 2 qubits"),
+        ("h q[0]\nh q[1];", "line 4"),
+        ("rx(1/2) q;", "Write 1.0/2"),
+        ("rx(1/0) q;", "no finite value"),
+        ("rx(9**9**9) q;", "no finite value"),
+        ("rx(__import__(1)) q;", "no finite value"),
+        ("int k = 1;\nk = 2;", "line 5"),
+    ],
+)
+def test_faults_are_placed(files, text, message):
+    assert message in files.refusal("c.qasm", V3 + "qubit[2] q; bit[2] c;\n" + text)

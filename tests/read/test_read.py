@@ -1,0 +1,164 @@
+"""What holds for every reader: limits, no tracebacks, and a light start."""
+
+import contextlib
+import gzip
+import io
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+import scipy.io
+import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from qiskit import QuantumCircuit, qpy
+
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.limits import limits
+from qmsla_qir.read.options import ReadOptions
+from qmsla_qir.text import read_text
+
+
+def saved(save, *args, **options):
+    stream = io.BytesIO()
+    save(stream, *args, **options)
+    return stream.getvalue()
+
+
+def workbook(cells):
+    book = openpyxl.Workbook()
+    for place, value in cells.items():
+        book.active[place] = value
+    return saved(book.save)
+
+
+def zipped(stream, members):
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+
+
+def bell():
+    circuit = QuantumCircuit(2, name="bell")
+    circuit.ry(0.5, 0)
+    circuit.cx(0, 1)
+    return saved(lambda stream: qpy.dump(circuit, stream))
+
+
+EYE = scipy.sparse.csc_array(np.eye(3))
+SAMPLES = {
+    "a.csv": b'Title\n,a,"b c"\na,1.5,-2\nb c,3,4+1i\n',
+    "a.txt": b"# note\n1,5;2\n3;4.000\n",
+    "a.csv.gz": gzip.compress(b"1,2\n3,4\n", mtime=0),
+    "a.edges": b"3 2\n1 2 0.5\n2 3 2\n",
+    "b.edges": b"source,target,weight\na,b,1\nb,c,2\n",
+    "a.mtx": b"%%MatrixMarket matrix coordinate complex hermitian\n2 2 2\n1 1 1 0\n2 1 2 3\n",
+    "b.mtx": b"%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n2\n3\n",
+    "a.tri": b"2 2 2 -1\n1 1 3\n2 1 4\n",
+    "a.pauli": b"0.5 XZ +\n(1+2j) [Y0 Z1]\n",
+    "a.json": b'{"h": {"XZ": [1, 0], "II": 2}, "a": 1}',
+    "a.qasm": b"qubit[2] q; gate g(a) b {rx(a/2) b;}\nfor i in [0:1] {ctrl @ g(i) q[i],q[1-i];}",
+    "a.qpy": bell(),
+    "a.npy": saved(np.save, np.eye(2)),
+    "a.npz": saved(scipy.sparse.save_npz, EYE),
+    "a.mat": saved(scipy.io.savemat, {"s": {"A": EYE}}),
+    "b.mat": saved(scipy.io.savemat, {"A": 1j * np.eye(2)}, format="4"),
+    "a.xlsx": workbook({"A1": 1, "B1": 2}),
+}
+PIECES = st.one_of(
+    st.binary(max_size=4),
+    st.text(max_size=2).map(str.encode),
+    st.sampled_from([*',;\t\n"#%-.0()[]{}@ ', "nan", "1e999", "9" * 20, "1j", "pow(9)"]).map(
+        str.encode
+    ),
+)
+EDITS = st.lists(st.tuples(st.integers(0, 9999), st.integers(0, 8), PIECES), max_size=4)
+OPTIONS = st.sampled_from(
+    [{}, {}, {"header": True}, {"header": False}, {"row_names": True}, {"decimal": ","}]
+)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_any_bytes_give_a_value_or_our_error(files, name):
+    files.read(name, SAMPLES[name])
+
+    @given(EDITS, OPTIONS)
+    @settings(max_examples=2 if name == "a.qpy" else 80)
+    def read_damaged(edits, options):
+        data = bytearray(SAMPLES[name])
+        for start, length, piece in edits:
+            start %= len(data) + 1
+            data[start : start + length] = piece
+        with limits(gates=10_000), contextlib.suppress(QmslaError):
+            assert files.read(name, bytes(data), **options).summary.isprintable()
+
+    read_damaged()
+
+
+DOUBLING = "".join(f"gate g{n + 1} a {{ g{n} a; g{n} a; }}\n" for n in range(80))
+HUGE = {"descr": "<f8", "fortran_order": False, "shape": (10**9, 10**9)}
+
+
+@pytest.mark.parametrize(
+    ("name", "make", "limit"),
+    [
+        ("a.csv", lambda: b"1" * 2_000_000, "bytes"),
+        ("a.csv.gz", lambda: gzip.compress(b"1" * 900_000) * 50, "bytes"),
+        ("a.csv", lambda: b"1," * 200_000, "entries"),
+        ("a.txt", lambda: b"1\n" * 200_000, "entries"),
+        ("a.npy", lambda: saved(np.lib.format.write_array_header_1_0, HUGE), "entries"),
+        ("a.npz", lambda: saved(np.savez_compressed, np.zeros(10**6)), "bytes"),
+        ("a.xlsx", lambda: saved(zipped, {"xl/workbook.xml": bytes(10**7)}), "bytes"),
+        ("a.xlsx", lambda: workbook({f"XFD{row}": 1 for row in range(1, 99)}), "entries"),
+        (
+            "a.mat",
+            lambda: saved(scipy.io.savemat, {"A": np.zeros((999, 999))}, do_compression=True),
+            "entries",
+        ),
+        ("a.qasm", lambda: "qreg q[4000000000];", "qubits"),
+        ("a.qasm", lambda: "x $999999999;", "qubits"),
+        ("a.qasm", lambda: f"qreg q[1]; gate g0 a {{ }}\n{DOUBLING}g80 q;", "gates"),
+        ("a.qasm", lambda: "qubit q; for i in [0:99999] { for j in [0:i] { x q; } }", "gates"),
+        ("a.qasm", lambda: "qubit q; gate g a { x a; } pow(1e12) @ g q;", "gates"),
+    ],
+)
+def test_limits_stop_a_file_that_expands(files, name, make, limit):
+    with limits(bytes=10**6, entries=10**5):
+        assert f"--limit {limit}=N" in files.refusal(name, make())
+
+
+def test_a_missing_file_a_folder_and_an_empty_file(files):
+    (files.folder / "folder.csv").mkdir()
+    assert "Check the path" in files.refusal("missing.csv")
+    assert "Check the path" in files.refusal("folder.csv")
+    assert "is empty" in files.refusal("a.npy", b"")
+
+
+def test_text_in_a_named_encoding(tmp_path):
+    (path := tmp_path / "a.txt").write_bytes("ряд\r\n".encode("cp1251"))
+    assert read_text(path, "cp1251") == "ряд\n"
+    for encoding in ("utf-8", "no such", "hex"):
+        with pytest.raises(QmslaError, match="--encoding"):
+            read_text(path, encoding)
+
+
+@pytest.mark.parametrize(
+    "options", [{"header": "no"}, {"columns": "0-3"}, {"shape": (0, 2)}, {"norm": float("nan")}]
+)
+def test_wrong_options_name_their_flag(options):
+    with pytest.raises(QmslaError, match=f"--{next(iter(options))}"):
+        ReadOptions(**options)
+
+
+def test_small_files_load_no_heavy_library(tmp_path):
+    for name in ("a.csv", "a.npy"):
+        (tmp_path / name).write_bytes(SAMPLES[name])
+    script = (
+        "import sys; from qmsla_qir.read.files import ReadOptions, read_file\n"
+        "for name in ('a.csv', 'a.npy'): read_file(name, ReadOptions())\n"
+        "assert not {'scipy', 'qiskit', 'openpyxl'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)

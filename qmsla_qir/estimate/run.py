@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,22 +12,14 @@ from qmsla_qir.estimate.estimates import z_score
 from qmsla_qir.estimate.plan import Budget, plan
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.estimate.sampling import sampled, shot_variance
-from qmsla_qir.limits import check_limit
 from qmsla_qir.program.bundle import Batch, Member
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.tally import Tally
 from qmsla_qir.progress import tracked
-from qmsla_qir.simulate.local import Backend
+from qmsla_qir.simulate.local import Backend, check_time
 
 _LEAST_TILT = 0.04  # a lower one saves under 4% more, and hardly a shot hits
 _LEAST_FOR_PILOT = 1000
-
-
-def check_time(backend: Backend, programs: Sequence[Compiled], shots: Sequence[int]) -> None:
-    """Refuse a plan that would take absurdly long."""
-    seconds = sum(backend.seconds(p, n) for p, n in zip(programs, shots, strict=True))
-    found = f"On {backend.name}, {sum(shots):.3g} shots would take about {{}} seconds"
-    check_limit("seconds", seconds, found, "Ask for less, use --backend ring")
 
 
 def run_batch(

@@ -22,6 +22,7 @@ from qmsla_qir.progress import tracked
 from qmsla_qir.providers import delivery, ibm, records
 from qmsla_qir.providers.records import NOT_SENT, Part, Record
 from qmsla_qir.simulate.aer import AerBackend
+from qmsla_qir.simulate.local import check_time
 
 Announce = Callable[[str], None]
 
@@ -93,10 +94,7 @@ def simulated(batch: Batch, target: Target, seed: int | None) -> Record:
     check_shots(batch.plan)
     device, random = fake_device(target.name), np.random.default_rng(seed)
     ready = fitted(batch, target, device)
-    pairs = zip(ready.programs, ready.plan.members, strict=True)
-    seconds = sum(AerBackend(noise=1).seconds(program, member.shots) for program, member in pairs)
-    found = f"Simulating {target.name} would take about {{}} seconds"
-    check_limit("seconds", seconds, found, "Ask for less, use --backend ring")
+    check_time(AerBackend(1, target.name), ready.programs, [m.shots for m in ready.plan.members])
     record = _new_record(ready, target, device, "", _digest(batch, target))
     for part in tracked(record.parts, "Running"):
         program, stream = ready.programs[part.member], int(random.integers(2**31))

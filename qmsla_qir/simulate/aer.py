@@ -26,12 +26,10 @@ def active_qubits(program: Compiled, backend: str) -> int:
 class AerBackend:
     """`noise` is a depolarising error for each two-qubit gate, or an Aer `NoiseModel`."""
 
-    name = "aer"
-
-    def __init__(self, noise: Any = None) -> None:
+    def __init__(self, noise: Any = None, name: str = "aer") -> None:
         if isinstance(noise, float | int) and not 0 <= noise <= 1:
             raise QmslaError(f"The noise cannot be {noise}. Give a probability, such as 0.003.")
-        self._noise = noise
+        self._noise, self.name = noise, name
 
     def seconds(self, program: Compiled, shots: int) -> float:
         """Return a rough time, from rates measured on two cores."""

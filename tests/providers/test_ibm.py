@@ -35,7 +35,7 @@ def test_a_seed_repeats_a_fake_run():
 
 
 def test_an_absurd_simulation_is_refused():
-    with limits(seconds=1), pytest.raises(QmslaError, match="Simulating fake_manila would take"):
+    with limits(seconds=1), pytest.raises(QmslaError, match=r"fake_manila.* would take"):
         remote.run_on_target(batch_of(10**8), "fake_manila", None)
 
 

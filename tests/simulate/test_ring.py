@@ -58,5 +58,5 @@ def test_the_karate_club_has_45_triangles(data):
 def test_a_state_too_wide_is_refused_with_the_way_out():
     program = qmsla.trace(random_chain(np.random.default_rng(0), [16] * 8, real=True))
     for backend in ("aer", "qir"):
-        with pytest.raises(qmsla.QmslaError, match=r"33 qubits.*--backend ring"):
+        with pytest.raises(qmsla.QmslaError, match=r"33 qubits.*backend=.ring"):
             qmsla.run(program, backend=backend)

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -50,30 +51,42 @@ def qiskit_route(matrices: list[np.ndarray]) -> str:
     return str(qasm3.dumps(transpile(circuit, basis_gates=["cx", "u"], optimization_level=2)))
 
 
-def against_qiskit(real: bool, target: float) -> Row:
-    matrices = four(32, real)
-    ours = seconds(lambda: qmsla.trace(matrices).to_qasm3(), 200 if real else 15)
+def against_qiskit(real: bool, targets: dict[str, float]) -> Iterator[Row]:
+    matrices, kind = four(32, real), "real" if real else "complex"
     qiskit_route(four(2, real))  # so that its time includes no import
     theirs = seconds(lambda: qiskit_route(matrices), 2)
-    name = f"four {'real' if real else 'complex'} 32×32 to text, times faster than Qiskit"
-    return name, f"{ours * 1000:.0f} ms, {theirs:.1f} s", theirs / ours, "≥", target
+    for encoder, target in targets.items():
+        compiled = partial(qmsla.trace, matrices, encoder=encoder)
+        ours = seconds(lambda: compiled().to_qasm3(), 200 if real else 15)  # noqa: B023
+        name = f"four {kind} 32×32 to text ({encoder}), times faster than Qiskit"
+        yield name, f"{ours * 1000:.0f} ms, {theirs:.1f} s", theirs / ours, "≥", target
+    if real:
+        yield "their two-qubit gates (auto)", "", qmsla.trace(matrices).two_qubit_gates, "≤", 2120
 
 
 def large(folder: Path) -> Iterator[Row]:
-    def to_file(size: int) -> float:
+    def to_file(size: int, encoder: str) -> float:
         matrices = four(size, real=True)
-        return seconds(lambda: qmsla.trace(matrices).save(folder / "large.qasm"), 2)
+        return seconds(
+            lambda: qmsla.trace(matrices, encoder=encoder).save(folder / "large.qasm"), 2
+        )
 
-    quarter, whole = to_file(512), to_file(1024)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**30 if sys.platform == "darwin" else 2**20
-    )
     angles = np.random.default_rng(0).normal(size=4 * 1024**2).tolist()
     floor = seconds(lambda: sum(map(len, map(repr, angles))), 2)
-    times = f"{whole:.1f} s, {floor:.1f} s"
-    yield "four real 1024×1024 to a file, times formatting the angles", times, whole / floor, "≤", 3
-    yield "its peak memory in GiB", "", peak, "≤", 2
-    yield "its time over that of 512×512 (4 is linear)", f"{quarter:.1f} s", whole / quarter, "≤", 5
+    for encoder, target in (("tree", 3), ("auto", 7)):
+        quarter, whole = to_file(512, encoder), to_file(1024, encoder)
+        name = f"four real 1024×1024 to a file ({encoder}), times formatting the angles"
+        yield name, f"{whole:.1f} s, {floor:.1f} s", whole / floor, "≤", target
+        yield (
+            "its time over that of 512×512 (4 is linear)",
+            f"{quarter:.1f} s",
+            whole / quarter,
+            "≤",
+            5,
+        )
+    unit = 2**30 if sys.platform == "darwin" else 2**20
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+    yield "their peak memory in GiB", "", peak, "≤", 2
 
 
 def start_up(folder: Path) -> Row:
@@ -91,8 +104,8 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         yield start_up(Path(folder))
         yield from large(Path(folder))
-    yield against_qiskit(real=True, target=400)
-    yield against_qiskit(real=False, target=20)
+    yield from against_qiskit(real=True, targets={"auto": 200, "tree": 400})
+    yield from against_qiskit(real=False, targets={"auto": 20})
 
 
 if __name__ == "__main__":
@@ -101,7 +114,7 @@ if __name__ == "__main__":
         met = figure >= target if sign == "≥" else figure <= target
         missed |= not met
         print(
-            f"{name:62} {figure:7.2f} {sign} {target:<4} {'ok' if met else 'MISSED':7}{times}",
+            f"{name:70} {figure:7.2f} {sign} {target:<4} {'ok' if met else 'MISSED':7}{times}",
             flush=True,
         )
     sys.exit(missed)

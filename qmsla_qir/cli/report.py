@@ -80,10 +80,6 @@ def summary(work: Compiled | Batch) -> str:
         return f"{text} It is exactly 0, because a factor is zero or the terms cancel."
     if manifest.encoding_error:
         text += f" The tolerance adds at most {manifest.encoding_error:.2g}."
-    if manifest.real and any(
-        f.encoder == "tree" and sum(f.blocks) > 2000 for f in manifest.factors
-    ):
-        text += " --encoder quaternion takes longer, and halves the gates."
     if manifest.test in TESTS and manifest.outputs:
         error = expected_error(manifest, DEFAULT_SHOTS)
         text += f" {DEFAULT_SHOTS:,} shots give about ±{error:.2g}."

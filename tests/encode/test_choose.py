@@ -104,6 +104,11 @@ def test_predicted_cost_is_the_cost(name, qubits, steered):
     assert offer.build().two_qubit_gates == offer.floor
 
 
+def test_dense_real_matrices_take_half_the_tree_by_default():
+    assert qmsla.trace(list(RNG.normal(size=(4, 32, 32)))).two_qubit_gates <= 2120
+    assert qmsla.trace([RNG.normal(size=(256, 512)), np.ones((512, 256))]).two_qubit_gates < 66_000
+
+
 def twenty_entries(rng, real):
     matrix = np.zeros(1024, complex)
     matrix[rng.choice(1024, 20, replace=False)] = random_matrix(rng, 1, 20, real)

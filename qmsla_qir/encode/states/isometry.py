@@ -6,16 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from qmsla_qir.circuit.gates import RZ, Builder, Circuit, join
+from qmsla_qir.circuit.gates import CX, RZ, Builder, Circuit, join
 from qmsla_qir.circuit.qiskit_io import add_one_qubit_unitary, from_qiskit
 from qmsla_qir.circuit.statevector import evolve
 from qmsla_qir.encode.matrices import Array
-from qmsla_qir.encode.states.multiplexer import (
-    add_parity_walk,
-    gray_codes,
-    su2_multiplexer,
-    walsh_angles,
-)
+from qmsla_qir.encode.states.multiplexer import complex_level, ladder, walsh_angles
 
 # A target, its controls, and a 2×2 unitary for each of their values.
 _Multiplexer = tuple[int, list[int], Array]
@@ -56,8 +51,8 @@ def unitary_circuit(unitary: Array) -> Circuit:
     for target in range(out.num_qubits):
         pairs, controls = angles.reshape(-1, 2), range(target + 1, out.num_qubits)
         steps = walsh_angles(pairs[:, 1] - pairs[:, 0])
-        walk = dict(zip(gray_codes(len(steps)).tolist(), steps.tolist(), strict=True))
-        if add_parity_walk(out, RZ, controls, target, walk):
+        out.extend(ladder(out.num_qubits, target, controls, [RZ, CX], [steps]))
+        if controls:
             out.cx(controls[-1], target)
         angles = pairs.mean(axis=1)
     out.phase = float(angles[0])
@@ -133,11 +128,9 @@ def _up_to_a_diagonal(width: int, inputs: int, steps: list[_Multiplexer]) -> tup
         for bit, control in enumerate(controls):
             where |= (values >> bit & 1) << control
         where = np.column_stack([where, where | 1 << target])
-        inverses = (owed[where][:, :, None] * matrices).conj().transpose(0, 2, 1)
-        root = np.sqrt(np.linalg.det(inverses))
-        top, bottom = inverses[:, :, 0].T / root
-        circuit, rho = su2_multiplexer(width, controls, target, top, bottom)
-        phases = np.column_stack([rho.conj(), rho]) * root.conj()[:, None]
+        wanted = owed[where][:, :, None] * matrices
+        circuit, first = complex_level(width, controls, target, wanted[:, :, 0])
+        phases = np.column_stack([first, np.linalg.det(wanted) / first])
         owed[where] = phases / np.abs(phases)
         gates.append(circuit.inverse())
     return join(width, reversed(gates)), owed[: 2**inputs]

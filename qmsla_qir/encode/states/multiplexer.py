@@ -6,16 +6,17 @@ the inverse of all levels prepares the state. Control i is bit i of a multiplexe
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections.abc import Sequence
+from operator import mul, truediv
+from typing import Any
 
 import numpy as np
 
-from qmsla_qir.circuit.gates import CX, CZ, RY, RZ, Builder, Circuit, join
+from qmsla_qir.circuit.gates import CX, CZ, RY, RZ, Builder, Circuit
 from qmsla_qir.encode.matrices import Array
 
-_SCALAR_SIZE = 32  # up to this many gates, Python's complex numbers are faster than NumPy
+_SCALAR_SIZE = 8  # up to this many gates, Python's complex numbers are faster than NumPy
 
 
 def walsh_angles(angles: Array) -> Array:
@@ -26,50 +27,46 @@ def walsh_angles(angles: Array) -> Array:
         np.add(spectrum[::2], spectrum[1::2], out=spare[: size // 2])
         np.subtract(spectrum[::2], spectrum[1::2], out=spare[size // 2 :])
         spectrum, spare = spare, spectrum
-    return spectrum[gray_codes(size)]
+    return spectrum[_gray_codes(size)]
 
 
-def gray_codes(size: int) -> Array:
-    steps = np.arange(size)
-    return np.asarray(steps ^ (steps >> 1))
+def _gray_codes(size: int) -> Array:
+    return np.asarray(np.arange(size) ^ np.arange(size) >> 1)
 
 
-def _gray_toggles(controls: Sequence[int]) -> Array:
-    """Return the control that changes at each step of the Gray code."""
-    steps = np.arange(1, 2 ** len(controls))
-    return np.asarray(np.asarray(controls, np.int32)[np.bitwise_count(steps ^ (steps - 1)) - 1])
-
-
-def _ladder(
-    width: int, target: int, toggles: Array, kinds: Sequence[int], angles: Sequence[Array]
+def ladder(
+    width: int, target: int, controls: Sequence[int], kinds: Sequence[int], angles: Sequence[Array]
 ) -> Circuit:
-    """Return some rotations, a two-qubit gate from toggles[0], the next rotations, and so on."""
-    shape = len(toggles) + 1, len(kinds)
+    """Return rotations and two-qubit gates by turns, whose controls step through the Gray code."""
+    shape = 2 ** len(controls), len(kinds)
     kind, control, angle = np.empty(shape, np.uint8), np.full(shape, -1, np.int32), np.zeros(shape)
     kind[:] = kinds
-    control[:-1, -1] = toggles
+    for bit, wire in enumerate(controls):
+        control[2**bit - 1 :: 2 << bit, -1] = wire
     for column, values in enumerate(angles):
         angle[:, column] = values
     wires = np.full(kind.size, target, np.int32)
-    ladder = Circuit(width, kind.ravel(), wires, control.ravel(), angle.ravel())[:-1]
-    kept = (ladder.control >= 0) | (ladder.angle != 0)
-    return ladder if kept.all() else ladder[kept]
-
-
-def real_angles(pairs: Array) -> tuple[Array, Array]:
-    """Return the RY angle that takes each real pair to |+⟩, where CX is idle, and what is left."""
-    zero, one = pairs[:, 0], pairs[:, 1]
-    return np.pi / 2 - 2 * np.arctan2(one, zero), np.hypot(zero, one)
+    gates = Circuit(width, kind.ravel(), wires, control.ravel(), angle.ravel())[:-1]
+    return gates if angle[:, :-1].all() else gates[(gates.control >= 0) | (gates.angle != 0)]
 
 
 def real_level(
-    width: int, controls: Sequence[int], target: int, pairs: Array
+    width: int, controls: Sequence[int], target: int, pairs: Array, negligible: float = -1
 ) -> tuple[Circuit, Array]:
-    """Return gates that take the real pairs[c] to (rest[c], 0) in 2ᵏ − 1 CX, and `rest`."""
-    angles, rest = real_angles(pairs)
-    steps = walsh_angles(angles)
-    steps[-1] -= np.pi / 2
-    return _ladder(width, target, _gray_toggles(controls), [RY, CX], [steps]), rest
+    """Return gates that take the real pairs[c] to (rest[c], 0) in 2ᵏ − 1 CX, and `rest`.
+
+    Rotations up to `negligible` are left out, and with them some of the CX.
+    """
+    zero, one = pairs.T
+    steps = walsh_angles(np.pi / 2 - 2 * np.arctan2(one, zero))  # to |+⟩, where CX is idle
+    kept, out = np.abs(steps) > negligible, Builder(width)
+    kept[0] |= not kept.any()
+    steps[np.flatnonzero(kept)[-1]] -= np.pi / 2
+    if kept.all():
+        return ladder(width, target, controls, [RY, CX], [steps]), np.hypot(zero, one)
+    walk = dict(zip(_gray_codes(len(steps))[kept].tolist(), steps[kept].tolist(), strict=True))
+    add_parity_walk(out, RY, controls, target, walk)
+    return out.build(), np.hypot(zero, one)
 
 
 def add_parity_walk(
@@ -89,80 +86,70 @@ def add_parity_walk(
 def complex_level(
     width: int, controls: Sequence[int], target: int, pairs: Array
 ) -> tuple[Circuit, Array]:
-    """Return gates that take the complex pairs[c] to (rest[c], 0) in 2ᵏ − 1 CZ, and `rest`."""
-    norm = np.hypot(np.abs(pairs[:, 0]), np.abs(pairs[:, 1]))
-    empty = norm == 0
-    safe = np.where(empty, 1, norm)
-    top, bottom = (pairs[:, 0].conj() + empty) / safe, -pairs[:, 1] / safe
-    circuit, missing = su2_multiplexer(width, controls, target, top, bottom)
-    return circuit, norm * missing.conj()
+    """Return gates that take the complex pairs[c] to (rest[c], 0) in 2ᵏ − 1 CZ, and `rest`.
 
-
-def su2_multiplexer(
-    width: int, controls: Sequence[int], target: int, top: Array, bottom: Array
-) -> tuple[Circuit, Array]:
-    """Return gates and ρ such that diag(ρ, ρ̄)·gates is the SU(2) matrix with column (top, bottom).
-
-    This is the method of Bergholm, Vartiainen, Möttönen and Salomaa (2005), kept inside SU(2),
-    where it has a closed form whose rounding errors do not grow.
+    The gates are in SU(2) for each c. This is the method of Bergholm, Vartiainen, Möttönen and
+    Salomaa (2005), for states alone, where it has a closed form whose rounding does not grow.
     """
-    leaves: list[tuple[complex, complex]] = []
-    missing = _split(top.astype(complex), bottom.astype(complex), leaves)
-    entries = np.array(leaves)
-    arg_top, arg_bottom = np.angle(entries).T
-    before, after = -arg_bottom - arg_top, arg_bottom - arg_top
+    norm = np.hypot(*np.abs(pairs).T)
+    empty = norm == 0
+    leaves: list[complex] = []
+    phases = _split(
+        (pairs[:, 0] + empty + 0j) / (norm + empty), pairs[:, 1] / (norm + empty), leaves
+    )
+    entries = np.array(leaves, complex).reshape(-1, 2)  # one gate takes each of these states to |0⟩
+    arg_zero, arg_one = np.angle(entries).T
+    before, after = arg_zero - arg_one, arg_zero + arg_one
     before[1:] += after[:-1]  # RZ passes through CZ
-    tilt = 2 * np.arctan2(np.abs(entries[:, 1]), np.abs(entries[:, 0]))
-    ladder = _ladder(width, target, _gray_toggles(controls), [RZ, RY, CZ], [before, tilt])
-    tail = Builder(width)
-    tail.rotate(RZ, target, float(after[-1]))
+    tilt = -2 * np.arctan2(*np.abs(entries).T[::-1])
+    out = Builder(width)
+    out.extend(ladder(width, target, controls, [RZ, RY, CZ], [before, tilt]))
+    out.rotate(RZ, target, float(after[-1]))
     for uses, control in zip((1, 2), reversed(controls), strict=False):
-        tail.add(RZ, control, -1, -uses * math.pi / 2)  # −iZ is CZ and a phase; four cancel
-        tail.phase -= uses * math.pi / 4
-    return join(width, [ladder, tail.build()]), missing
+        out.phase_gate(control, -uses * math.pi / 2)  # −iZ is CZ and a phase; four cancel
+    return out.build(), norm * phases
 
 
-def _split(top: Array, bottom: Array, leaves: list[tuple[complex, complex]]) -> Array:
-    """Split off the highest control: G₀ = r·U·V and G₁ = r†·U·(−iZ)·V, with r diagonal."""
-    if len(top) <= _SCALAR_SIZE:
-        gates = list(zip(top.tolist(), bottom.tolist(), strict=True))
-        return np.array(_split_scalars(gates, leaves), complex)
-    (p0, p1), (q0, q1) = top.reshape(2, -1), bottom.reshape(2, -1)
-    x, y = p0 * p1.conj() + q0.conj() * q1, q0 * p1.conj() - p0.conj() * q1
-    rho = np.exp(0.5j * (np.angle(x) - np.pi / 2))
-    u = 1 + np.abs(x)
-    norm = np.hypot(u, np.abs(y))
-    u, w = u / norm, -1j * y / norm
-    p, q = rho.conj() * p0, rho * q0
-    inner = _split(u * p + w.conj() * q, u * q - w * p, leaves)
-    outer = _split(u * inner, w * inner, leaves)
-    return np.concatenate([rho * outer, rho.conj() * outer])
+def _split(zero: Array, one: Array, leaves: list[complex]) -> Array:
+    """Add the leaves of gates that take each state (zero, one) to φ|0⟩. Return the phases φ.
+
+    The highest control tells two states apart. Half of the gates turn their bisector to |0⟩, where
+    −iZ under that control makes them one state, and the other half turn that state to |0⟩.
+    """
+    if len(zero) <= _SCALAR_SIZE:
+        return np.array(_split_scalars(zero.tolist(), one.tolist(), leaves), complex)
+    half = len(zero) // 2
+    lag, a, b, along, across = _bisect(zero[:half], one[:half], zero[half:], one[half:])
+    first = _split(a, b, leaves)
+    second = _split(along * first, across / first, leaves)
+    return np.concatenate([second, second * lag])
 
 
 def _split_scalars(
-    gates: list[tuple[complex, complex]], leaves: list[tuple[complex, complex]]
+    zero: Sequence[complex], one: Sequence[complex], leaves: list[complex]
 ) -> list[complex]:
-    """`_split` on Python numbers."""
-    half = len(gates) // 2
+    """`_split` on Python numbers. Four states are written out, which saves most of the calls."""
+    half = len(zero) // 2
+    if half == 2:
+        lag0, a0, b0, along0, across0 = _bisect(zero[0], one[0], zero[2], one[2])
+        lag1, a1, b1, along1, across1 = _bisect(zero[1], one[1], zero[3], one[3])
+        early = _bisect(a0, b0, a1, b1)
+        late = _bisect(along0, across0, along1 * early[0], across1 / early[0])
+        leaves += early[1:] + late[1:]
+        return [1, late[0], lag0, late[0] * lag1]
     if not half:
-        leaves += gates
-        return [1.0]
-    rhos, later, earlier = [], [], []
-    for (p0, q0), (p1, q1) in zip(gates, gates[half:], strict=False):
-        p1 = p1.conjugate()
-        x, y = p0 * p1 + q0.conjugate() * q1, q0 * p1 - p0.conjugate() * q1
-        size = abs(x)
-        rho = cmath.sqrt(-1j * x / size) if size > 1e-20 else 1.0
-        norm = math.hypot(1 + size, abs(y))
-        u, w = (1 + size) / norm, -1j * y / norm
-        p, q = p0 / rho, rho * q0
-        rhos.append(rho)
-        later.append((u, w))
-        earlier.append((u * p + w.conjugate() * q, u * q - w * p))
-    if half == 1:
-        leaves += earlier[0], later[0]
-        return [rho, 1 / rho]
-    inner = _split_scalars(earlier, leaves)
-    outer = _split_scalars([(u * d, w * d) for (u, w), d in zip(later, inner, strict=True)], leaves)
-    both = list(zip(rhos, outer, strict=True))
-    return [d * rho for rho, d in both] + [d / rho for rho, d in both]
+        leaves += zero[0], one[0]
+        return [1]
+    lag, a, b, along, across = zip(*map(_bisect, zero, one, zero[half:], one[half:]), strict=True)
+    first = _split_scalars(a, b, leaves)
+    second = _split_scalars([*map(mul, along, first)], [*map(truediv, across, first)], leaves)
+    return [*second, *map(mul, second, lag)]
+
+
+def _bisect(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, ...]:
+    """Return the phase of (c, d) over (a, b), their bisector, and (a, b) in its basis."""
+    overlap = a * c.conjugate() + b * d.conjugate() + 1e-99  # orthogonal states take any phase
+    size = abs(overlap)
+    turn, length = overlap / size, (2 + 2 * size) ** 0.5
+    c, d = (a + turn * c) / length, (b + turn * d) / length
+    return -1j / turn, c, d, length / 2, b * c - a * d

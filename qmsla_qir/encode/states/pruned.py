@@ -8,17 +8,10 @@ from itertools import islice
 
 import numpy as np
 
-from qmsla_qir.circuit.gates import RY, Builder, Circuit
+from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.encode.states.amplitudes import STRUCTURE, Amplitudes, Offer, Request
-from qmsla_qir.encode.states.multiplexer import (
-    add_parity_walk,
-    complex_level,
-    gray_codes,
-    real_angles,
-    real_level,
-    walsh_angles,
-)
+from qmsla_qir.encode.states.multiplexer import complex_level, real_level
 from qmsla_qir.encode.states.tree import preparation
 
 _SEARCHED_QUBITS = 14  # a wider state keeps the usual order of its qubits
@@ -50,7 +43,7 @@ def pruned_tree(vector: Array, first: int = 0, negligible: float = 1e-15) -> Cir
         if np.iscomplexobj(vector):
             level, left = complex_level(width, controls, target, shared)
         else:
-            level, left = _thin_real_level(width, controls, target, shared, negligible)
+            level, left = real_level(width, controls, target, shared, negligible)
         # Each pair is a multiple of the one that stood in for it.
         index = sum(((np.arange(len(pairs)) >> bit) & 1) << i for i, bit in enumerate(needed))
         weight = np.sum(np.abs(shared) ** 2, axis=1)
@@ -95,20 +88,3 @@ def _merged(pairs: Array, bit: int) -> Array | None:
     if np.any(crossed > STRUCTURE * sizes[0] * sizes[1]):
         return None
     return np.where((sizes[0] >= sizes[1])[:, None], low, high)
-
-
-def _thin_real_level(
-    width: int, controls: list[int], target: int, pairs: Array, negligible: float
-) -> tuple[Circuit, Array]:
-    """Return a real level without its negligible rotations, and so without some of its CX."""
-    angles, rest = real_angles(pairs)
-    steps = walsh_angles(angles)
-    kept = np.abs(steps) > negligible
-    if kept.all():
-        return real_level(width, controls, target, pairs)
-    out = Builder(width)
-    walk = dict(zip(gray_codes(len(steps))[kept].tolist(), steps[kept].tolist(), strict=True))
-    last = next(reversed(walk), 0)
-    walk[last] = walk.get(last, 0.0) - np.pi / 2
-    add_parity_walk(out, RY, controls, target, walk)
-    return out.build(), rest

@@ -19,16 +19,10 @@ from qmsla_qir.encode.states.amplitudes import Amplitudes, Offer, Request
 from qmsla_qir.encode.states.multiplexer import complex_level
 from qmsla_qir.encode.states.tree import tree
 
-# The multiplexers are split one after another, at several times the plain tree's time. "auto"
-# spends that up to these widths, for a steered state with hardly a zero and for any other.
-_QUICK_QUBITS = {True: 9, False: 16}
-
 
 def offers(state: Amplitudes, request: Request) -> Iterator[Offer]:
     width = state.num_qubits
-    full = request.steered and len(state.values) > 0.75 * 2**width
-    in_time = width <= _QUICK_QUBITS[full] or request.thorough or request.forced
-    if state.is_real and state.may_be_dense and width > 3 and in_time:
+    if state.is_real and state.may_be_dense and width > 3:
         floor = 2 ** (width - 1) + width - 3 + request.steered * (width + 1)
         yield Offer(floor, lambda: request.finish(_circuit(state.dense, width)))
 

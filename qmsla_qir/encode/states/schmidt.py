@@ -22,7 +22,7 @@ from qmsla_qir.encode.states.isometry import isometry, isometry_cost, shannon, u
 # The qubits of a side whose whole unitary is synthesised: for "auto" by whether the state is real
 # (a large real one has a better encoder), and at the most.
 _QUICK_SIDE, _LARGEST_SIDE = {True: 3, False: 6}, 8
-_SKETCH = 64  # a larger matrix gets an SVD only if a blocks shows a rank below this
+_SKETCH = 64  # a larger matrix gets an SVD only if a random sketch shows a rank below this
 
 
 def offers(state: Amplitudes, request: Request) -> Iterator[Offer]:

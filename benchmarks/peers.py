@@ -139,7 +139,11 @@ def cases() -> Iterator[tuple[str, np.ndarray, float]]:
         p for folder in ("graphs", "matrices", "tables") for p in DATA.glob(f"{folder}/*")
     ):
         state = qmsla.read(path, columns="1-24" if path.name.startswith("Harman74") else None)
-        yield path.name, as_dense(state.source), 2800 if path.name == "karate.mtx" else np.inf
+        yield (
+            path.name,
+            as_dense(state.expression.source),
+            2800 if path.name == "karate.mtx" else np.inf,
+        )
 
 
 def row(matrix: np.ndarray) -> list[Cost]:

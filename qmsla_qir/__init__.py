@@ -4,28 +4,37 @@ The names in `__all__` and the command line are stable. Submodules are internal,
 gates, and the samples that a seed gives, may change between releases.
 """
 
-from qmsla_qir.algebra.create import encode, from_circuit, identity
-from qmsla_qir.algebra.operators import (
+from qmsla_qir.algebra.operations import (
+    adjoint,
     apply_to_columns,
     apply_to_rows,
-    from_block_encoding,
-    matrix,
-    to_block_encoding,
-)
-from qmsla_qir.algebra.products import diag, hadamard, matmul, matrix_vec, overlap, partial_trace
-from qmsla_qir.algebra.relabel import (
-    adjoint,
     conjugate,
+    diag,
+    direct_sum,
+    from_block_encoding,
+    hadamard,
     kronecker,
+    matrix,
+    matrix_vec,
+    overlap,
     pad,
     pad_zero_columns,
     pad_zero_rows,
+    partial_trace,
     rvec,
+    shift,
+    to_block_encoding,
     transpose,
     vec,
 )
-from qmsla_qir.algebra.state import MatrixState
-from qmsla_qir.algebra.sums import direct_sum, linear_combination, shift
+from qmsla_qir.algebra.state import (
+    MatrixState,
+    encode,
+    from_circuit,
+    identity,
+    linear_combination,
+    matmul,
+)
 from qmsla_qir.api.compiling import load, prepare, read, trace
 from qmsla_qir.api.program import Bundle, Program
 from qmsla_qir.api.remote import Job, cancel, jobs, result

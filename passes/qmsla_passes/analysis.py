@@ -27,7 +27,11 @@ class MatrixStateAnalysis(AnalysisPass):  # type: ignore[misc]
                 roles = {register.name: register.role for register in program.manifest.registers}
             else:
                 state = read_state(circuit)
-                shape, scale, gates = state.shape, state.scale, gates_of(state.blocks, state.width)
+                shape, scale, gates = (
+                    state.shape,
+                    state.scale,
+                    gates_of(*state.expression.state[:2]),
+                )
                 roles = {"row": "row", "col": "col"}
         self.property_set["qmsla"] = {
             "shape": shape,

@@ -42,7 +42,7 @@ def _text(circuit: QuantumCircuit, format: str) -> str:
                 f"Found {type(circuit).__name__}, but need one QuantumCircuit with a qubit or more."
             )
         if _is_state(circuit):
-            program = compile_state(from_circuit(circuit), Options())
+            program = compile_state(from_circuit(circuit).expression, Options())
         else:
             program = compiled(circuit, qir=format == "qir")
         return b"".join(render(program, format)).decode()

@@ -9,7 +9,7 @@ from typing import Any
 from qiskit.circuit import Gate, QuantumCircuit
 
 from qmsla_qir import MatrixState, mv_trace_prep, overlap
-from qmsla_qir.algebra.create import as_state
+from qmsla_qir.algebra.state import as_expression
 
 
 class MatrixStateGate(Gate):  # type: ignore[misc]
@@ -24,10 +24,10 @@ class MatrixStateGate(Gate):  # type: ignore[misc]
     _NAME = "matrix_state"
 
     def __init__(self, matrix: Any, *, label: str | None = None) -> None:
-        self._state, self._inverted = as_state(matrix).canonical(), False
-        known = self._state.source is not None
-        self._symbols = () if known else tuple(self._state.to_qiskit().parameters)
-        super().__init__(self._NAME, max(self._state.num_qubits, 1), list(self._symbols), label)
+        self._matrix, self._inverted = as_expression(matrix), False
+        self._state, known = self._matrix.state.canonical(), self._matrix.source is not None
+        self._symbols = () if known else tuple(MatrixState(self._matrix).to_qiskit().parameters)
+        super().__init__(self._NAME, max(self._state.width, 1), list(self._symbols), label)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -37,7 +37,7 @@ class MatrixStateGate(Gate):  # type: ignore[misc]
     @property
     def scale(self) -> float:
         """What the amplitudes are multiplied by to give the matrix."""
-        return self._state.scale
+        return self._matrix.scale
 
     def inverse(self, annotated: bool = False) -> Any:
         """Return U†, which runs the same gates backwards."""
@@ -56,7 +56,7 @@ class MatrixStateGate(Gate):  # type: ignore[misc]
 
     def _forward(self) -> QuantumCircuit:
         """Return the circuit of U, even if this gate is U†, with the parameters as now bound."""
-        circuit = self._state.to_qiskit()
+        circuit = MatrixState(self._matrix).to_qiskit()
         if self._symbols:
             circuit.assign_parameters(dict(zip(self._symbols, self.params, strict=True)), True)
         return circuit

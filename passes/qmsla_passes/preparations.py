@@ -77,8 +77,7 @@ class MatrixPreparation:
 
     @property
     def key(self) -> Hashable:
-        source = self.gate._state.source
-        return source.tobytes() if isinstance(source, np.ndarray) else self.gate._state
+        return self.gate._matrix
 
     def steered_state(self) -> Circuit:
         return self._steered(self.gate._state.blocks)

@@ -14,7 +14,7 @@ from qiskit.transpiler import TransformationPass, TranspilerError
 
 from qmsla_passes.gates import MatrixStateGate
 from qmsla_qir import MatrixState, Program, QmslaError, from_circuit
-from qmsla_qir.algebra.create import as_state
+from qmsla_qir.algebra.state import as_expression
 
 _LAST = "qmsla_last_state"  # in the property set: the last result, and the circuit made of it
 
@@ -73,8 +73,10 @@ def operand(item: Any, name: str = "operand") -> MatrixState:
             raise QmslaError(
                 f"{name} is an inverse gate, not a matrix state. Give the gate itself."
             )
-        return from_circuit(item.definition, name=name) if item.params else item._state
-    return as_state(item, name)
+        return (
+            from_circuit(item.definition, name=name) if item.params else MatrixState(item._matrix)
+        )
+    return MatrixState(as_expression(item, name))
 
 
 class _AnyArguments(type(TransformationPass)):  # type: ignore[misc]

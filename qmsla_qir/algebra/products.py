@@ -1,166 +1,122 @@
-"""Products and contractions. Each projects some wires, which become flags."""
+"""Matrix products and Kronecker products."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import reduce
-from itertools import count, pairwise
-from numbers import Integral
-from typing import Any
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from itertools import accumulate, count, pairwise
 
-from qmsla_qir.algebra.align import (
-    aligned,
-    check_neighbours,
-    check_square,
-    common_layout,
-    in_layouts,
-)
-from qmsla_qir.algebra.create import as_state, as_states, entangled, square_root
-from qmsla_qir.algebra.operators import applied, has_cheap_operator, operator_of
-from qmsla_qir.algebra.registers import Register, joined, layout_of
-from qmsla_qir.algebra.relabel import adjoint, transpose, vec
-from qmsla_qir.algebra.state import MatrixState
-from qmsla_qir.arguments import checked
-from qmsla_qir.encode.blocks import copies, moved, transpose_blocks
-from qmsla_qir.errors import QmslaError
+import numpy as np
+
+from qmsla_qir.algebra.expression import Expression, Operation, check_neighbours, common_layout
+from qmsla_qir.algebra.lowered import Operator, State, square_root
+from qmsla_qir.algebra.registers import Register, entangled, joined, layout_of
+from qmsla_qir.encode.blocks import Blocks, moved, transpose_blocks
+from qmsla_qir.encode.matrices import Sparse
 from qmsla_qir.limits import check_limit
 
 
-def matrix_vec(state: Any, vector: Any) -> MatrixState:
-    """Return the state of A·b, by running b's transposed circuit on A's columns, now flags."""
-    a, b = as_state(state), as_state(vector, "b")
-    if b.col.size != 1:
-        raise QmslaError(f"{b.name} has {b.col.size} columns, but must be one. See matmul().")
-    a, b = _meeting(a, b)
-    fresh = count(a.width)
-    projection = moved(transpose_blocks(b.blocks), b.wires_onto(a.col.wires, (), fresh))
-    return a.derived(
-        f"({a.name}*{b.name})",
-        blocks=a.blocks + projection,
-        width=next(fresh),
-        col=Register(),
-        weight=a.weight * b.weight,
-        is_real=a.is_real and b.is_real,
-    )
-
-
-def overlap(psi: Any, phi: Any) -> MatrixState:
-    """Return the 1×1 state of ψ†·φ, which is the amplitude of |0…0⟩. Matrices give Tr(ψ†φ)."""
-    a, b = aligned([as_state(psi, "psi"), as_state(phi, "phi")], "An overlap")
-    return matrix_vec(adjoint(vec(a)), vec(b)).renamed(f"overlap({a.name}, {b.name})")
-
-
-def matmul(*states: Any) -> MatrixState:
-    """Return the state of A·B·…. Inside a trace it joins the ring, with no flags and no loss.
-
-    On its own, a square factor that is an array, a Pauli sum or a block encoding is applied to
-    the other, and multiplies the scale by its alpha. Two circuits cost a further factor √n.
-    """
-    given = as_states(states)
+def product_of(given: Sequence[Expression]) -> Expression:
+    """Return A·B·…, with inner products opened, so that brackets make no difference."""
     for left, right in pairwise(given):
         check_neighbours(left, right)
     if len(given) == 1:
         return given[0]
-    factors = tuple(factor for state in given for factor in state.factors or (state,))
+    factors = tuple(factor for a in given for factor in a.factors or (a,))
     check_limit("factors", len(factors), "The product has {} factors")
-    return reduce(_product, given).derived(
-        f"({'*'.join(factor.name for factor in factors)})",
-        is_real=all(state.is_real for state in given),
-        factors=factors,
-    )
+    return MatrixProduct(factors).renamed(f"({'*'.join(factor.name for factor in factors)})")
 
 
-def _product(a: MatrixState, b: MatrixState) -> MatrixState:
-    if b.col.size == 1:
-        return matrix_vec(a, b)
-    if a.row.size == 1:
-        return transpose(matrix_vec(transpose(b), transpose(a)))
-    for acting, other, flipped in sorted(
-        [(b, a, True), (a, b, False)], key=lambda option: option[0].operator is None
-    ):
-        if acting.row.size == acting.col.size and has_cheap_operator(acting):
-            if flipped:
-                return transpose(applied(operator_of(transpose(acting)), transpose(other)))
-            return applied(operator_of(acting), other)
-    a, b = _meeting(a, b)
-    b = b.shifted(a.width)
-    return a.derived(
-        a.name,
-        blocks=a.blocks + b.blocks + transpose_blocks(entangled(a.col, b.row.wires)),
-        width=b.width,
-        col=b.col,
-        weight=a.weight * b.weight * square_root(a.col.size),
-    )
+@dataclass(frozen=True, eq=False, repr=False)
+class MatrixProduct(Expression):
+    operands: tuple[Expression, ...] = field()
+
+    @property
+    def factors(self) -> tuple[Expression, ...]:
+        return self.operands
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        return self.operands[0].shape[0], self.operands[-1].shape[1]
+
+    def _flipped(self, transposed: bool, conjugated: bool) -> Expression:
+        factors = self.operands[::-1] if transposed else self.operands
+        return MatrixProduct(tuple(a.flipped(transposed, conjugated) for a in factors))
+
+    @cached_property
+    def state(self) -> State:
+        """Start from a vector, or else from the factor that gains least by being applied."""
+        factors = self.operands
+        start = factors.index(min(factors, key=_gain)) if self.shape[0] > 1 else 0
+        start = start if self.shape[1] > 1 else len(factors) - 1
+        result = factors[start]
+        for factor in reversed(factors[:start]):
+            result = Operation((factor, result), _times)
+        for factor in factors[start + 1 :]:
+            result = Operation((factor.T, result.T), _times).T
+        return result.state
 
 
-def _meeting(a: MatrixState, b: MatrixState) -> tuple[MatrixState, MatrixState]:
-    check_neighbours(a, b)
-    layout = common_layout([(a, a.col), (b, b.row)])
-    return in_layouts(a, cols=layout), in_layouts(b, rows=layout)
+def _can_act(a: Expression) -> bool:
+    return a.shape[0] == a.shape[1] and a.has_cheap_operator
 
 
-def hadamard(first: Any, second: Any) -> MatrixState:
-    """Return the state of the entrywise product, for one CX a qubit. The scales multiply."""
-    a, b = aligned(as_states([first, second]), "An entrywise product")
-    b = b.shifted(a.width)
-    compare = copies(a.row.wires + a.col.wires, b.row.wires + b.col.wires)
-    return a.derived(
-        f"hadamard({a.name}, {b.name})",
-        blocks=a.blocks + b.blocks + compare,
-        width=b.width,
-        weight=a.weight * b.weight,
-        is_real=a.is_real and b.is_real,
-    )
+def _gain(a: Expression) -> tuple[bool, bool, float]:
+    entries = a.source.values if isinstance(a.source, Sparse) else a.source
+    stored = np.count_nonzero(entries) if isinstance(entries, np.ndarray) else math.inf
+    return _can_act(a), a.operator is not None, float(stored) if _can_act(a) else 0
 
 
-def diag(state: Any) -> MatrixState:
-    """Return a vector's diagonal matrix, or a square matrix's diagonal as a column, as NumPy does.
+def _times(a: Expression, b: Expression) -> State:
+    """Return the state of A·B: apply A if it can act, and else project the bond between them."""
+    if _can_act(a) and (a.operator or min(a.shape[0], b.shape[1]) > 1):
+        return a.block_encoding.applied(b.state)
+    if a.shape[0] == 1 < b.shape[1]:
+        return Operation((b.T, a.T), _times).T.state
+    layout = common_layout([(a, a.state.col), (b, b.state.row)])
+    left, right = a.state_in(cols=layout), b.state_in(rows=layout)
+    if b.shape[1] == 1:  # a vector's transposed circuit runs on A's columns, which become flags
+        fresh = count(left.width)
+        onto = right.wires_onto(left.col.wires, (), fresh)
+        state = left.then(moved(transpose_blocks(right.blocks), onto), right.weight)
+        return state._replace(width=next(fresh), col=Register())
+    right = right.shifted(left.width)
+    contraction = transpose_blocks(entangled(left.col, right.row.wires))
+    state = left.then(right.blocks + contraction, right.weight * square_root(left.col.size))
+    return state._replace(width=right.width, col=right.col)
 
-    Either takes one CX a qubit and keeps the scale.
-    """
-    a = as_state(state)
-    name = f"diag({a.name})"
-    if 1 in a.shape:
-        a = vec(a)
-        col = Register.starting_at(a.width, a.row.layout)
-        blocks = a.blocks + copies(a.row.wires, col.wires)
-        return a.derived(name, blocks=blocks, col=col, width=a.width + len(col.wires))
-    check_square(a, "diag")
-    a = in_layouts(a, cols=a.row.layout)
-    return a.derived(name, blocks=a.blocks + copies(a.row.wires, a.col.wires), col=Register())
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Kronecker(Expression):
+    """The operands' circuits side by side, the last on the lowest wires of each register."""
 
-@checked
-def partial_trace(state: Any, dims: Sequence[int], over: int | Sequence[int]) -> MatrixState:
-    """Return the state of A with the subsystems `over` traced out, at √(their size) in scale.
+    operands: tuple[Expression, ...] = field()
 
-    `dims` lists the subsystems' sizes in the order of `kronecker`, most significant first.
-    """
-    a = as_state(state)
-    check_square(a, "a partial trace")
-    traced = {over} if isinstance(over, int | Integral) else set(over)
-    if not all(isinstance(n, Integral) and n > 0 for n in dims) or math.prod(dims) != a.row.size:
-        raise QmslaError(
-            f"{a.name} has {a.row.size} rows, but the subsystems have sizes {list(dims)}. "
-            "Give whole sizes with that product."
+    def _flipped(self, transposed: bool, conjugated: bool) -> Expression:
+        return Kronecker(tuple(a.flipped(transposed, conjugated) for a in self.operands))
+
+    @cached_property
+    def state(self) -> State:
+        *starts, width = accumulate((a.state.width for a in self.operands), initial=0)
+        parts = [a.state.shifted(start) for a, start in zip(self.operands, starts, strict=True)]
+        row, col = joined(a.row for a in parts[::-1]), joined(a.col for a in parts[::-1])
+        blocks = tuple(placed for part in parts for placed in part.blocks)
+        return State(
+            blocks, width, row, col, math.prod((a.weight for a in parts), start=Fraction(1))
         )
-    if not traced <= set(range(len(dims))):
-        raise QmslaError(f"There is no subsystem {over}. Count them from 0 to {len(dims) - 1}.")
-    digits = [layout_of(int(size)) for size in reversed(dims)]
-    layout = layout_of(*map(int, reversed(dims)))
-    a = in_layouts(a, layout, layout)
-    kept, gone, start = list[Register](), list[Register](), 0
-    for index, digit in zip(reversed(range(len(dims))), digits, strict=True):
-        part = Register.starting_at(start, digit)
-        (gone if index in traced else kept).append(part)
-        start += len(part.wires)
-    inner, outer = joined(gone), joined(kept)
-    contraction = entangled(inner.moved(a.row.wires), inner.moved(a.col.wires).wires)
-    return a.derived(
-        f"partial_trace({a.name})",
-        blocks=a.blocks + transpose_blocks(contraction),
-        row=outer.moved(a.row.wires),
-        col=outer.moved(a.col.wires),
-        weight=a.weight * square_root(inner.size),
-    )
+
+    @cached_property
+    def operator(self) -> Operator | None:
+        """The operands' operators, if each has one and there is no gap between them."""
+        parts = [a.operator for a in reversed(self.operands) if a.operator]
+        if len(parts) < len(self.operands) or len(layout_of(*(a.size for a in parts))) > 1:
+            return None
+        blocks: Blocks = ()
+        low, width, alpha = 0, sum(part.system for part in parts), Fraction(1)
+        for part in parts:
+            blocks += part.on(range(low, low + part.system), width)
+            low, width, alpha = low + part.system, width + part.ancillas, alpha * part.alpha
+        return Operator(blocks, width, math.prod(part.size for part in parts), alpha)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmsla_qir.circuit.arithmetic import close_gap, qubits_for
-from qmsla_qir.encode.blocks import Blocks, GateBlock, place
+from qmsla_qir.circuit.arithmetic import close_gap, qubits_for, uniform
+from qmsla_qir.encode.blocks import Blocks, GateBlock, copies, place
 from qmsla_qir.encode.matrices import Array
 
 Layout = tuple[int, ...]
@@ -86,3 +86,13 @@ def compaction(register: Register) -> tuple[Blocks, Register]:
         size *= digit
         del wires[qubits_for(size) :]
     return blocks, Register(tuple(wires), layout_of(size))
+
+
+def entangled(register: Register, partner: tuple[int, ...]) -> Blocks:
+    """Return blocks that prepare Σ |i⟩|i⟩/√n over the n values of a register."""
+    blocks: Blocks = ()
+    wires = register.wires
+    for digit in register.layout:
+        blocks += place(GateBlock(uniform(digit), "identity"), wires[: qubits_for(digit)])
+        wires = wires[qubits_for(digit) :]
+    return blocks + copies(register.wires, partner)

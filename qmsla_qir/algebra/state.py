@@ -1,166 +1,86 @@
-"""The matrix state: a lazy list of placed blocks, its row and column wires, and its scale."""
+"""The matrix state, which is the public face of an expression, and the ways to make one."""
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from decimal import Context
-from fractions import Fraction
+from collections.abc import Sequence
+from dataclasses import dataclass
 from numbers import Number
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-from qmsla_qir.algebra.registers import Register, compaction
-from qmsla_qir.circuit.arithmetic import qubits_for
+from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.algebra.leaves import Numbers, circuit_state, eye
+from qmsla_qir.algebra.lowered import DIGITS
+from qmsla_qir.algebra.products import product_of
+from qmsla_qir.algebra.sums import sum_of
+from qmsla_qir.arguments import checked
+from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.qiskit_io import to_qiskit
-from qmsla_qir.encode.blocks import Blocks, gates_of, moved
-from qmsla_qir.encode.matrices import Matrix
-from qmsla_qir.errors import QmslaError
+from qmsla_qir.encode.blocks import gates_of
+from qmsla_qir.encode.classical import as_matrix
+from qmsla_qir.encode.states.choose import CHOICES
+from qmsla_qir.errors import QmslaError, check_choice
+from qmsla_qir.limits import check_limit
 from qmsla_qir.notebook import card
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-_DIGITS = Context(prec=6, Emax=10**17, Emin=-(10**17))
 
-
-def to_scale(weight: Fraction, what: str) -> float:
-    """Return an exact scale as a float, or report that no float can hold it."""
-    if weight and not sys.float_info.min <= weight <= sys.float_info.max:
-        shown = _DIGITS.divide(*weight.as_integer_ratio())
-        raise QmslaError(
-            f"The scale of {what} is about {shown:.2e}, outside the range of a float. "
-            "Divide the matrices by constants, and multiply the result by them afterwards."
-        )
-    return float(weight)
-
-
-class Operator(NamedTuple):
-    """Blocks that apply A/alpha to the lowest wires, where the wires above start and end at 0."""
-
-    blocks: Blocks
-    num_qubits: int
-    size: int
-    alpha: Fraction
-
-    @property
-    def system(self) -> int:
-        return qubits_for(self.size)
-
-    def on(self, wires: Sequence[int], first_flag: int) -> Blocks:
-        """Return the blocks on `wires`, with their flags from `first_flag` up."""
-        flags = range(first_flag, first_flag + self.num_qubits - self.system)
-        return moved(self.blocks, [*wires, *flags])
-
-
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, repr=False)
 class MatrixState:
     """A circuit U with U|0…0⟩ = vec(A)/scale where its flag qubits read 0, phase included.
 
     vec is column-major and qubit 0 is least significant: with r padded rows, A[i, j] is amplitude
     i + r·j. Make one with `encode`, `from_circuit` or `from_block_encoding`, and combine states
-    with `+`, `-`, `*` (by a number), `@`, `.T` and `.H`. The fields are internal.
+    with `+`, `-`, `*` (by a number), `@`, `.T` and `.H`. States built alike are equal.
     """
 
-    name: str
-    blocks: Blocks
-    width: int
-    row: Register
-    col: Register
-    weight: Fraction  # the scale, exact, so that no product of scales overflows on the way
-    is_real: bool
-    # What else is known of the matrix, which lets later steps find something cheaper.
-    source: Matrix | None = None
-    operator: Operator | None = None
-    factors: tuple[MatrixState, ...] = ()
-    terms: tuple[tuple[complex, MatrixState], ...] = ()
+    expression: Expression  # internal
 
     __array_ufunc__ = None  # so that NumPy leaves `array @ state` to us
 
     @property
     def shape(self) -> tuple[int, int]:
         """The matrix's true shape, without padding."""
-        return self.row.size, self.col.size
+        return self.expression.shape
 
     @property
     def scale(self) -> float:
         """What the amplitudes are multiplied by to give the matrix: ‖A‖_F if there are no flags."""
-        return to_scale(self.weight, self.name)
+        return self.expression.scale
 
     @property
     def num_qubits(self) -> int:
         """The number of qubits, flags included."""
-        return self.width
-
-    @property
-    def flags(self) -> tuple[int, ...]:
-        return tuple(sorted({*range(self.width)} - {*self.row.wires, *self.col.wires}))
+        return self.expression.state.width
 
     @property
     def T(self) -> MatrixState:
         """The transpose."""
-        from qmsla_qir.algebra.relabel import transpose
-
-        return transpose(self)
+        return MatrixState(self.expression.T)
 
     @property
     def H(self) -> MatrixState:
         """The conjugate transpose."""
-        from qmsla_qir.algebra.relabel import adjoint
-
-        return adjoint(self)
+        return MatrixState(self.expression.H)
 
     def to_qiskit(self) -> QuantumCircuit:
         """Return the circuit on registers `row`, `col` and `flag`. Its metadata has the scale."""
-        state = self.canonical()
+        state = self.expression.state.canonical()
         circuit = to_qiskit(gates_of(state.blocks, max(state.width, 1)), state.register_sizes())
         circuit.metadata = {"qmsla": {"shape": list(self.shape), "scale": self.scale}}
         return circuit
 
-    def canonical(self) -> MatrixState:
-        """Return the state as it leaves the library: compact, with rows, columns, then flags."""
-        (on_rows, row), (on_cols, col) = compaction(self.row), compaction(self.col)
-        state = replace(self, blocks=self.blocks + on_rows + on_cols, row=row, col=col)
-        order = [*row.wires, *col.wires, *state.flags]
-        return state.moved(sorted(range(self.width), key=order.__getitem__), self.width)
-
-    def register_sizes(self) -> dict[str, int]:
-        """Return the registers that are not empty. A 1×1 matrix gets a flag to hold its phase."""
-        sizes = {"row": len(self.row.wires), "col": len(self.col.wires), "flag": len(self.flags)}
-        return {name: size for name, size in sizes.items() if size} or {"flag": 1}
-
-    def moved(self, wires: Sequence[int], width: int) -> MatrixState:
-        row, col = self.row.moved(wires), self.col.moved(wires)
-        return replace(self, blocks=moved(self.blocks, wires), width=width, row=row, col=col)
-
-    def shifted(self, offset: int) -> MatrixState:
-        return self.moved(range(offset, offset + self.width), offset + self.width)
-
-    def wires_onto(self, row: Sequence[int], col: Sequence[int], fresh: Iterator[int]) -> list[int]:
-        """Return where each wire goes if rows and columns go to these, and flags to fresh ones."""
-        known = dict(zip((*self.row.wires, *self.col.wires), (*row, *col), strict=True))
-        return [known[wire] if wire in known else next(fresh) for wire in range(self.width)]
-
-    def derived(self, name: str, **changes: Any) -> MatrixState:
-        """Return a changed state, which forgets what was known of this one unless told again."""
-        unknown = {"source": None, "operator": None, "factors": (), "terms": ()}
-        return replace(self, **{**unknown, **changes}).renamed(name)
-
-    def renamed(self, name: str) -> MatrixState:
-        return replace(self, name=name if len(name) <= 300 else name[:299] + "…")
-
     def __repr__(self) -> str:
         rows, cols = self.shape
-        return f"<MatrixState {self.name}: {rows}×{cols} on {self.width} qubits>"
+        return f"<MatrixState {self.expression.name}: {rows}×{cols} on {self.num_qubits} qubits>"
 
     def _repr_html_(self) -> str:
-        qubits = ", ".join(
-            f"{size} {name}" for name, size in self.canonical().register_sizes().items()
-        )
-        kind = "real" if self.is_real else "complex"
-        facts = ["{}×{} {} matrix state".format(*self.shape, kind), f"qubits: {qubits}"]
+        a, sizes = self.expression, self.expression.state.canonical().register_sizes()
+        what = "{}×{} {} matrix state".format(*a.shape, "real" if a.is_real else "complex")
+        qubits = "qubits: " + ", ".join(f"{size} {name}" for name, size in sizes.items())
         return card(
-            self.name, [*facts, f"scale {_DIGITS.divide(*self.weight.as_integer_ratio()):g}"]
+            a.name, [what, qubits, f"scale {DIGITS.divide(*a.weight.as_integer_ratio()):g}"]
         )
 
     def __add__(self, other: Any) -> MatrixState:
@@ -189,21 +109,99 @@ class MatrixState:
         return self * (1 / number)
 
     def __matmul__(self, other: Any) -> MatrixState:
-        return _product(self, other)
+        return matmul(self, other)
 
     def __rmatmul__(self, other: Any) -> MatrixState:
-        return _product(other, self)
+        return matmul(other, self)
 
 
 def _sum(*terms: tuple[Any, Any]) -> MatrixState:
-    from qmsla_qir.algebra.sums import linear_combination
-
     if any(isinstance(state, Number) for _, state in terms):
         raise QmslaError("A number cannot be added to a matrix. Use shift(A, r) for A − r·I.")
     return linear_combination(*zip(*terms, strict=True))
 
 
-def _product(left: Any, right: Any) -> MatrixState:
-    from qmsla_qir.algebra.products import matmul
+@checked
+def linear_combination(coefficients: Sequence[complex], states: Sequence[Any]) -> MatrixState:
+    """Return the state of Σ cᵢ·Aᵢ. Arrays and Pauli sums are added first, as numbers.
 
-    return matmul(left, right)
+    Other terms give the scale Σ|cᵢ|·scaleᵢ, for their steered circuits and 4 CX a qubit each.
+    """
+    given = as_expressions(states)
+    numbers = [complex(c) for c in coefficients if isinstance(c, Number)]
+    if not len(numbers) == len(coefficients) == len(given):
+        raise QmslaError(
+            f"There are {len(given)} matrices and the coefficients {list(coefficients)}. "
+            "Give one finite number for each."
+        )
+    return MatrixState(sum_of(list(zip(numbers, given, strict=True))))
+
+
+def matmul(*states: Any) -> MatrixState:
+    """Return the state of A·B·…. Inside a trace it joins the ring, with no flags and no loss.
+
+    On its own, a square factor that is an array, a Pauli sum or a block encoding is applied to
+    the other, and multiplies the scale by its alpha. Two circuits cost a further factor √n.
+    """
+    return MatrixState(product_of(as_expressions(states)))
+
+
+@checked
+def encode(matrix: Any, *, name: str = "A", encoder: str = "auto") -> MatrixState:
+    """Return the state U with U|0…0⟩ = vec(A)/‖A‖_F, global phase included.
+
+    `matrix` is a NumPy array (a vector is a column), a SciPy sparse matrix or a `SparsePauliOp`.
+    Other sizes than powers of two are padded with zeros. Gates are made only when asked for, by
+    the named `encoder`: "auto" takes the cheapest quick one, and "best" may search for seconds.
+    """
+    check_choice("encoder", encoder, CHOICES)
+    return MatrixState(Numbers(as_matrix(matrix, name), encoder, name=name))
+
+
+@checked
+def identity(size: int) -> MatrixState:
+    """Return the state of the size×size identity, with scale √size. Padding stays zero."""
+    if size < 1:
+        raise QmslaError(f"An identity cannot have the size {size!r}. Give a whole number from 1.")
+    return MatrixState(eye(size))
+
+
+@checked
+def from_circuit(
+    circuit: QuantumCircuit | Circuit,
+    shape: tuple[int, int] | None = None,
+    *,
+    scale: float | None = None,
+    name: str = "A",
+) -> MatrixState:
+    """Return the matrix A that a unitary circuit prepares: U|0…0⟩ = vec(A)/scale.
+
+    Registers named `row` and `col` count the rows and columns, and any other qubits are flags.
+    Without them the rows are the low qubits, the columns the rest, and the default shape is
+    square. A circuit from `MatrixState.to_qiskit` brings its shape and scale; else the scale is 1.
+    """
+    return MatrixState(circuit_state(circuit, shape, scale, name))
+
+
+def as_expression(given: Any, name: str = "A") -> Expression:
+    """Return the expression of a state, of the state that a circuit prepares, or of a matrix."""
+    if isinstance(given, MatrixState | Expression):
+        return given.expression if isinstance(given, MatrixState) else given
+    if isinstance(given, Circuit) or hasattr(given, "qregs"):
+        return circuit_state(given, None, None, name)
+    return Numbers(as_matrix(given, name), name=name)
+
+
+def as_expressions(given: Any) -> list[Expression]:
+    """Return expressions named A1, A2, … for a list. An object that comes twice is read once."""
+    if getattr(given, "ndim", 3) != 3 or hasattr(given, "num_qubits"):
+        raise QmslaError("Found one matrix where a list of them is needed. Write [A].")
+    items = list(given)
+    if not items:
+        raise QmslaError("The list of matrices is empty. Give at least one.")
+    check_limit("factors", len(items), "There are {} factors")
+    made: dict[int, Expression] = {}
+    for number, item in enumerate(items, 1):
+        if id(item) not in made:
+            made[id(item)] = as_expression(item, f"A{number}")
+    return [made[id(item)] for item in items]

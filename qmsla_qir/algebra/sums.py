@@ -1,4 +1,4 @@
-"""Sums of matrix states. Matrices known as numbers are added as numbers; circuits are selected.
+"""Sums and direct sums. Matrices known as numbers are added as numbers; circuits are selected.
 
 A steered block is idle only on |0…0⟩, so two of them cannot share a register. Each term gets a
 selector qubit and runs on a work register, which is then moved over and is clean again.
@@ -10,19 +10,23 @@ import cmath
 import math
 import sys
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import partial, reduce
+from functools import cached_property, partial
 from itertools import count
-from numbers import Number
-from typing import Any
 
 import numpy as np
 
-from qmsla_qir.algebra.align import aligned, check_same_shape, check_square, enlarged
-from qmsla_qir.algebra.create import as_state, as_states, encode, identity
+from qmsla_qir.algebra.expression import (
+    Expression,
+    Operation,
+    aligned,
+    check_same_shape,
+    check_square,
+)
+from qmsla_qir.algebra.leaves import Numbers, eye
+from qmsla_qir.algebra.lowered import Operator, State
 from qmsla_qir.algebra.registers import Register
-from qmsla_qir.algebra.state import MatrixState
-from qmsla_qir.arguments import checked
 from qmsla_qir.circuit.arithmetic import adder, flip_if_at_least, index_type
 from qmsla_qir.circuit.controlled import add_and
 from qmsla_qir.circuit.gates import Builder, Circuit, X
@@ -36,42 +40,87 @@ from qmsla_qir.encode.blocks import (
     switched,
     transpose_blocks,
 )
-from qmsla_qir.encode.classical import as_sparse, combined
-from qmsla_qir.encode.matrices import Sparse
+from qmsla_qir.encode.classical import as_matrix, as_sparse, combined
+from qmsla_qir.encode.matrices import Matrix, Sparse
 from qmsla_qir.encode.states.amplitudes import Amplitudes
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
 
-Term = tuple[complex, MatrixState]
+Term = tuple[complex, Expression]
 _CANCELLED = Fraction(1, 2**50)  # of the terms' total: what rounding leaves of an exact zero
 
 
-@checked
-def linear_combination(coefficients: Sequence[complex], states: Sequence[Any]) -> MatrixState:
-    """Return the state of Σ cᵢ·Aᵢ. Arrays and Pauli sums are added first, as numbers.
-
-    Other terms give the scale Σ|cᵢ|·scaleᵢ, for their steered circuits and 4 CX a qubit each.
-    """
-    given = as_states(states)
-    numbers = [complex(c) for c in coefficients if isinstance(c, Number)]
-    if not len(numbers) == len(coefficients) == len(given) or not np.isfinite(numbers).all():
-        raise QmslaError(
-            f"There are {len(given)} matrices and the coefficients {list(coefficients)}. "
-            "Give one finite number for each."
-        )
-    name = sum_name(list(zip(numbers, (state.name for state in given), strict=True)))
-    check_same_shape(given, "A sum")
-    terms = _added_as_numbers(_collected(list(zip(numbers, given, strict=True))))
+def sum_of(given: Sequence[Term]) -> Expression:
+    """Return Σ c·A, with inner sums opened, repeats merged and known numbers added."""
+    check_same_shape([a for _, a in given], "A sum")
+    if not all(cmath.isfinite(c) for c, _ in given):
+        raise QmslaError(f"A sum has the coefficients {[c for c, _ in given]}. Give finite ones.")
+    terms = _added_as_numbers(_collected(given))
     check_limit("factors", len(terms), "The sum has {} terms")
-    if not terms:
-        return given[0].derived(name, blocks=(), weight=Fraction(0), is_real=True)
-    if len(terms) == 1:
-        return _multiple(*terms[0]).renamed(name)
-    parts = aligned([_multiple(*term) for term in terms], "A sum")
-    total = sum(part.weight for part in parts)
-    state, prepare = _selected(parts, [float(part.weight / total) ** 0.5 for part in parts])
-    blocks = state.blocks + transpose_blocks(prepare)
-    return state.derived(name, blocks=blocks, weight=total, terms=tuple(terms))
+    numbers, operands = zip(*terms or [(0, given[0][1])], strict=True)
+    total = Sum(operands, numbers) if len(terms) > 1 else _multiple(numbers[0], operands[0])
+    _ = total.state  # which checks the limits
+    return total.renamed(sum_name([(c, a.name) for c, a in given]))
+
+
+def shifted(a: Expression, root: complex) -> Expression:
+    check_square(a, "a shift")
+    return sum_of([(1, a), (-root, eye(a.shape[0]))])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sum(Expression):
+    operands: tuple[Expression, ...] = field()
+    numbers: tuple[complex, ...]
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return tuple(zip(self.numbers, self.operands, strict=True))
+
+    @cached_property
+    def is_real(self) -> bool:
+        return all(not c or (a.is_real and not c.imag) for c, a in self.terms)
+
+    def _flipped(self, transposed: bool, conjugated: bool) -> Expression:
+        numbers = tuple(c.conjugate() + 0j if conjugated else c for c in self.numbers)
+        return type(self)(tuple(a.flipped(transposed, conjugated) for a in self.operands), numbers)
+
+    @cached_property
+    def state(self) -> State:
+        parts = aligned([_multiple(*term) for term in self.terms])
+        total = sum((part.weight for part in parts), Fraction(0))
+        state, prepare = _selected(parts, [float(part.weight / total) ** 0.5 for part in parts])
+        return state.then(transpose_blocks(prepare))._replace(weight=total)
+
+
+class Multiple(Sum):
+    """A sum of one term, which needs no selector."""
+
+    @cached_property
+    def state(self) -> State:
+        [(c, a)] = self.terms
+        state = a.state.then(phase_block(cmath.phase(c)), Fraction(abs(c)))
+        return state if c else state._replace(blocks=())
+
+    @cached_property
+    def operator(self) -> Operator | None:
+        [(c, a)] = self.terms
+        if not c or a.operator is None:
+            return None
+        blocks = a.operator.blocks + phase_block(cmath.phase(c))
+        return a.operator._replace(blocks=blocks, alpha=a.operator.alpha * Fraction(abs(c)))
+
+    @cached_property
+    def source(self) -> Matrix | None:
+        [(c, a)] = self.terms
+        fits = Fraction(1, 10**290) < self.weight < 10**290
+        return combined([(c, a.source)]) if fits and a.source is not None else None
+
+
+def _multiple(number: complex, a: Expression) -> Expression:
+    return (
+        a if number == 1 else Multiple((a,), (complex(number),), name=sum_name([(number, a.name)]))
+    )
 
 
 def times(first: complex, second: complex) -> complex:
@@ -102,44 +151,28 @@ def sum_name(terms: Sequence[tuple[complex, str]]) -> str:
 
 def _collected(terms: Sequence[Term]) -> list[Term]:
     """Return the terms with inner sums opened, repeats merged and zeros dropped."""
-    weights: dict[MatrixState, list[complex]] = {}
-    for outer, state in terms:
-        for inner, term in (state.source is None and state.terms) or [(1, state)]:
+    weights: dict[Expression, list[complex]] = {}
+    for outer, a in terms:
+        for inner, term in a.terms or [(1, a)]:
             weights.setdefault(term, []).append(times(outer, inner))
     return [
-        (sum(each), state)
-        for state, each in weights.items()
-        if state.weight and abs(sum(each)) > _CANCELLED * sum(map(abs, each))
+        (sum(each), a)
+        for a, each in weights.items()
+        if a.weight and abs(sum(each)) > _CANCELLED * sum(map(abs, each))
     ]
 
 
 def _added_as_numbers(terms: list[Term]) -> list[Term]:
-    known = [(c, state) for c, state in terms if state.source is not None]
-    sources = [(c, state.source) for c, state in known if state.source is not None]
+    known = [(c, a) for c, a in terms if a.source is not None]
+    sources = [(c, a.source) for c, a in known if a.source is not None]
     matrix = combined(sources) if len(known) > 1 else None
     if matrix is None:
         return terms
-    total = encode(matrix, name=sum_name([(c, state.name) for c, state in known]))
+    name = sum_name([(c, a.name) for c, a in known])
+    total = Numbers(as_matrix(matrix, name)).renamed(name)
     rest = [term for term in terms if term[1].source is None]
-    left = total.weight > _CANCELLED * sum(Fraction(abs(c)) * state.weight for c, state in known)
-    return [(1, total), *rest] if left else rest
-
-
-def _multiple(number: complex, state: MatrixState) -> MatrixState:
-    if number == 1:
-        return state
-    phase, size, operator = phase_block(cmath.phase(number)), Fraction(abs(number)), state.operator
-    fits = Fraction(1, 10**290) < size * state.weight < 10**290
-    return state.derived(
-        sum_name([(number, state.name)]),
-        blocks=state.blocks + phase,
-        weight=state.weight * size,
-        is_real=state.is_real and not number.imag,
-        source=combined([(number, state.source)]) if fits and state.source is not None else None,
-        operator=operator
-        and operator._replace(blocks=operator.blocks + phase, alpha=operator.alpha * size),
-        terms=((number, state),),
-    )
+    left = total.weight > _CANCELLED * sum(Fraction(abs(c)) * a.weight for c, a in known)
+    return [(1 + 0j, total), *rest] if left else rest
 
 
 def one_hot(amplitudes: Sequence[float], wires: Sequence[int]) -> Blocks:
@@ -149,9 +182,7 @@ def one_hot(amplitudes: Sequence[float], wires: Sequence[int]) -> Blocks:
     return place(StateBlock(state, "sparse", holds_data=False), wires)
 
 
-def _selected(
-    parts: Sequence[MatrixState], amplitudes: Sequence[float]
-) -> tuple[MatrixState, Blocks]:
+def _selected(parts: Sequence[State], amplitudes: Sequence[float]) -> tuple[State, Blocks]:
     """Return Σ amplitudeᵢ·|i⟩|partᵢ⟩, with the one-hot |i⟩ on the last wires, and their block."""
     first, *others = parts
     row = Register.starting_at(first.width, first.row.layout)
@@ -164,9 +195,9 @@ def _selected(
     blocks = prepare + switched(first.blocks, selectors[0])
     for term, selector in zip(terms, selectors[1:], strict=True):
         blocks += switched(term, selector) + place(merge, (*main, *work, selector))
-    width, real = next(fresh), all(part.is_real for part in parts)
+    width = next(fresh)
     check_limit("qubits", width, "The sum would have {} qubits")
-    return first.derived(first.name, blocks=blocks, width=width, is_real=real), prepare
+    return first._replace(blocks=blocks, width=width), prepare
 
 
 def _merge(width: int) -> Circuit:
@@ -178,40 +209,33 @@ def _merge(width: int) -> Circuit:
     return out.build()
 
 
-@checked
-def shift(state: Any, root: complex) -> MatrixState:
-    """Return the state of A − root·I, with the padding left at zero."""
-    a = as_state(state)
-    check_square(a, "a shift")
-    return linear_combination([1, -root], [a, identity(a.row.size)])
-
-
-def direct_sum(*states: Any) -> MatrixState:
-    """Return the state of the block-diagonal A ⊕ B ⊕ …, with scale √(Σ scaleᵢ²)."""
-    parts = as_states(states)
-    return reduce(_direct_sum, parts).renamed(f"direct_sum({', '.join(p.name for p in parts)})")
-
-
-def _direct_sum(a: MatrixState, b: MatrixState) -> MatrixState:
-    (top, left), rows, cols = a.shape, a.row.size + b.row.size, a.col.size + b.col.size
+def direct_sum_of(a: Expression, b: Expression) -> Expression:
     if isinstance(a.source, np.ndarray | Sparse) and isinstance(b.source, np.ndarray | Sparse):
-        x, y = as_sparse(a.source), as_sparse(b.source)
-        entries = np.r_[x.rows, y.rows + top], np.r_[x.cols, y.cols + left]
-        return encode(Sparse.from_entries((rows, cols), *entries, np.r_[x.values, y.values]))
-    a, b = enlarged(a, rows, cols), enlarged(b, rows, cols)
-    blocks = b.blocks
+        x, y, (top, left) = as_sparse(a.source), as_sparse(b.source), a.shape
+        entries = (
+            np.r_[x.rows, y.rows + top],
+            np.r_[x.cols, y.cols + left],
+            np.r_[x.values, y.values],
+        )
+        return Numbers(Sparse.from_entries((top + b.shape[0], left + b.shape[1]), *entries))
+    return Operation((a, b), _direct_sum)
+
+
+def _direct_sum(first: Expression, second: Expression) -> State:
+    top, left = first.shape
+    shape = top + second.shape[0], left + second.shape[1]
+    a, b = first.state.enlarged(*shape), second.state.enlarged(*shape)
     for register, offset in ((b.row, top), (b.col, left)):
-        blocks += place(GateBlock(partial(adder, len(register.wires), offset)), register.wires)
-    b, largest = b.derived(b.name, blocks=blocks), max(a.weight, b.weight)
+        b = b.then(place(GateBlock(partial(adder, len(register.wires), offset)), register.wires))
     if not (a.weight and b.weight):
         return a if a.weight else b
+    largest = max(a.weight, b.weight)
     amplitudes = [float(a.weight / largest), float(b.weight / largest)]
     state, _ = _selected([a, b], amplitudes)
     # The row says which part this is, so the selectors are cleared and not projected.
     wires = (*state.row.wires, state.width - 2, state.width - 1)
     clear = place(GateBlock(partial(_clear_selectors, len(state.row.wires), top)), wires)
-    weight = largest * Fraction(math.hypot(*amplitudes))
-    return state.derived(a.name, blocks=state.blocks + clear, weight=weight)
+    return state.then(clear)._replace(weight=largest * Fraction(math.hypot(*amplitudes)))
 
 
 def _clear_selectors(width: int, bound: int) -> Circuit:

@@ -3,35 +3,38 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 
-from qmsla_qir.algebra.operators import from_operator, operator_of
-from qmsla_qir.algebra.state import MatrixState, Operator, to_scale
+from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.algebra.lowered import Operator, to_scale
 from qmsla_qir.circuit.controlled import reflect_about_zero, work_qubits
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.encode.blocks import GateBlock, conjugate_blocks, place, transpose_blocks
 
 
-class Walk:
+def chebyshev(a: Expression, degree: int) -> Chebyshev:
+    name = f"T{degree}({a.name}/{to_scale(a.block_encoding.alpha, a.name):.4g})"
+    return Chebyshev((a,), degree, name=name)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Chebyshev(Expression):
     """Tₖ(A/α) for a Hermitian A: its block encoding U and U† by turns, with reflections between."""
 
-    def __init__(self, state: MatrixState) -> None:
-        self._state, self._operator = state, operator_of(state)
-        self.alpha = to_scale(self._operator.alpha, state.name)
-        flags = self._operator.num_qubits - self._operator.system
-        self._width = self._operator.num_qubits + work_qubits(flags)
-        block = GateBlock(partial(_reflection, flags), fixes_zero=True)
-        self._reflection = place(block, range(self._operator.system, self._width))
+    operands: tuple[Expression] = field()
+    degree: int
 
-    def chebyshev(self, degree: int) -> MatrixState:
-        forward = self._operator.blocks
-        turns = forward, conjugate_blocks(transpose_blocks(forward))
-        steps = (placed for k in range(1, degree) for placed in self._reflection + turns[k % 2])
-        operator = Operator((*forward, *steps), self._width, self._operator.size, Fraction(1))
-        name = f"T{degree}({self._state.name}/{self.alpha:.4g})"
-        return from_operator(operator, name, real=self._state.is_real)
+    @cached_property
+    def operator(self) -> Operator:
+        u = self.operands[0].block_encoding
+        width = u.num_qubits + work_qubits(u.ancillas)
+        block = GateBlock(partial(_reflection, u.ancillas), fixes_zero=True)
+        reflection = place(block, range(u.system, width))
+        turns = u.blocks, conjugate_blocks(transpose_blocks(u.blocks))
+        steps = (placed for k in range(1, self.degree) for placed in reflection + turns[k % 2])
+        return Operator((*u.blocks, *steps), width, u.size, Fraction(1))
 
 
 def _reflection(flags: int) -> Circuit:

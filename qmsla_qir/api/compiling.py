@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from qmsla_qir.algebra.create import as_state, as_states
-from qmsla_qir.algebra.state import MatrixState
+from qmsla_qir.algebra.state import MatrixState, as_expression, as_expressions
 from qmsla_qir.api.program import Bundle, Program
 from qmsla_qir.arguments import checked
 from qmsla_qir.formats import load as loading
@@ -56,13 +55,14 @@ def trace(
     options = Options(
         test, part, measure, tilt, encoder, tolerance, balance, reuse_qubits, least_depth, placement
     )
-    return Program(compile_trace([Product(1, tuple(as_states(factors)))], options))
+    return Program(compile_trace([Product(1, tuple(as_expressions(factors)))], options))
 
 
 @checked
 def prepare(state: Any, *, encoder: str = "auto", tolerance: float = 0.0) -> Program:
     """Return the program that prepares a matrix state, on registers `row`, `col` and `flag`."""
-    return Program(compile_state(as_state(state), Options(encoder=encoder, tolerance=tolerance)))
+    options = Options(encoder=encoder, tolerance=tolerance)
+    return Program(compile_state(as_expression(state), options))
 
 
 @checked

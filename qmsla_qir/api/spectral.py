@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from qmsla_qir.algebra.create import as_state
+from qmsla_qir.algebra.state import as_expression
 from qmsla_qir.api.program import Bundle
 from qmsla_qir.api.running import execute_plan
 from qmsla_qir.arguments import checked
@@ -57,7 +57,13 @@ def spectral_plan(
         function_of(function, beta, p),
     )
     planned = plan_spectral(
-        as_state(matrix), chosen, budget, options, degree=degree, route=route, interval=interval
+        as_expression(matrix),
+        chosen,
+        budget,
+        options,
+        degree=degree,
+        route=route,
+        interval=interval,
     )
     return Bundle(planned.batch)
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import click
 import numpy as np
 
-from qmsla_qir.algebra.state import MatrixState
+from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.api.running import execute_plan
 from qmsla_qir.cli.command import Command, note
 from qmsla_qir.cli.emit import write
@@ -101,7 +101,7 @@ def spectral(
         raise QmslaError("--format and --target are for a file. Add -o FILE.zip, or use --backend.")
     problem = read_problem(inputs, expression, reading, traced=False)
     state = problem.states()
-    if not isinstance(state, MatrixState):
+    if not isinstance(state, Expression):
         raise QmslaError("The expression is a number, but must be a matrix. Leave out tr(...).")
     planned = plan_spectral(
         state, chosen, budget, options, degree=degree, route=route, interval=interval

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from qmsla_qir.algebra.state import MatrixState
+from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.cli.command import note
 from qmsla_qir.cli.reading import Reading
 from qmsla_qir.errors import QmslaError
@@ -69,7 +69,7 @@ def get_work(
             return Work(found, None)
     problem = read_problem(inputs, expression, reading)
     value = problem.states()
-    if not isinstance(value, MatrixState):
+    if not isinstance(value, Expression):
         return Work(compile_trace(value, options), problem)
     if replace(options, encoder="auto", tolerance=0.0, measure=True) != Options():
         raise QmslaError(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from qmsla_qir.algebra.state import MatrixState
+from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.devices.native import fake_device
 from qmsla_qir.devices.noise import NO_SIGNAL, noise_warnings, signal
 from qmsla_qir.devices.targets import Target, price
@@ -121,7 +121,7 @@ def largest_trace(products: Sequence[Product]) -> float:
     return total if total > 0 else math.inf
 
 
-def _singular_values(state: MatrixState) -> Any:
+def _singular_values(state: Expression) -> Any:
     """Return them if the matrix is known and small, and else their bounds ‖A‖_F/√j."""
     if state.source is not None and max(state.shape) <= _LARGEST_SVD:
         return np.linalg.svd(as_dense(state.source), compute_uv=False)

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmsla_qir.algebra import create, products, relabel, sums
-from qmsla_qir.algebra.state import MatrixState
+from qmsla_qir.algebra import operations, sums
+from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.algebra.state import MatrixState, identity, linear_combination, matmul
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.language.parse import Node
@@ -22,23 +23,23 @@ Algebra = Mapping[str, Callable[..., Any]]
 
 
 def _last_traced(state: MatrixState, size: int) -> MatrixState:
-    return products.partial_trace(state, [state.shape[0] // size, size], 1)
+    return operations.partial_trace(state, [state.shape[0] // size, size], 1)
 
 
 STATES: Algebra = {
-    "sum": sums.linear_combination,
-    "product": products.matmul,
-    ".T": relabel.transpose,
-    ".H": relabel.adjoint,
-    "conj": relabel.conjugate,
-    "vec": relabel.vec,
-    "rvec": relabel.rvec,
-    "kron": relabel.kronecker,
-    "diag": products.diag,
-    "hadamard": products.hadamard,
-    "direct_sum": sums.direct_sum,
+    "sum": linear_combination,
+    "product": matmul,
+    ".T": operations.transpose,
+    ".H": operations.adjoint,
+    "conj": operations.conjugate,
+    "vec": operations.vec,
+    "rvec": operations.rvec,
+    "kron": operations.kronecker,
+    "diag": operations.diag,
+    "hadamard": operations.hadamard,
+    "direct_sum": operations.direct_sum,
     "partial_trace": _last_traced,
-    "eye": create.identity,
+    "eye": identity,
 }
 
 
@@ -87,12 +88,12 @@ _Traces = list[tuple[complex, Any]]  # Σ number·Tr(matrix), where None stands 
 _Value = _Multiple | _Traces
 
 
-def to_states(tree: Node, look_up: Callable[[str, bool], Any]) -> MatrixState | list[Product]:
+def to_states(tree: Node, look_up: Callable[[str, bool], Any]) -> Expression | list[Product]:
     """Return a matrix state, or a sum of traces. `look_up(name, as_unitary)` gives an input."""
     found = _Evaluator(STATES, look_up).whole(tree)
     if isinstance(found, MatrixState):
-        return found
-    return [Product(number, () if state is None else (state,)) for number, state in found]
+        return found.expression
+    return [Product(number, () if a is None else (a.expression,)) for number, a in found]
 
 
 def to_reference(

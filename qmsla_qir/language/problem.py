@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from qmsla_qir.algebra.create import encode, from_circuit
-from qmsla_qir.algebra.operators import matrix
-from qmsla_qir.algebra.state import MatrixState
+from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.algebra.operations import matrix
+from qmsla_qir.algebra.state import MatrixState, encode, from_circuit
 from qmsla_qir.encode.classical import as_dense
 from qmsla_qir.encode.matrices import Array, PauliSum, ScaledIdentity, Sparse
 from qmsla_qir.errors import QmslaError
@@ -70,7 +70,7 @@ class Input:
                 ((index(r.size) >> bit & 1) << wire for bit, wire in enumerate(r.wires)),
                 index(r.size) * 0,
             )
-            for r in (state.row, state.col)
+            for r in state.expression.state[2:4]
         )
         return np.asarray(Statevector(self.value).data[rows[:, None] | cols] * state.scale)
 
@@ -116,7 +116,7 @@ class Problem:
             paths = _bound(self.tree.names(), given)
         self.inputs = {name: Input(name, path, options(name, path)) for name, path in paths.items()}
 
-    def states(self) -> MatrixState | list[Product]:
+    def states(self) -> Expression | list[Product]:
         return to_states(self.tree, self._look_up(Input.state))
 
     def reference(self, trace: Callable[[Array], complex] = np.trace) -> Array | complex:

@@ -8,15 +8,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from qmsla_qir.algebra.create import encode
-from qmsla_qir.algebra.state import MatrixState, to_scale
+from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.algebra.leaves import Numbers
+from qmsla_qir.algebra.lowered import to_scale
 from qmsla_qir.encode.classical import as_sparse, normalised
 from qmsla_qir.encode.matrices import Sparse
 
 _SWEEPS = 200
 
 
-def balanced(factors: Sequence[MatrixState]) -> tuple[MatrixState, ...]:
+def balanced(factors: Sequence[Expression]) -> tuple[Expression, ...]:
     """Return the ring with each bond between two arrays balanced.
 
     With the other bonds fixed, the best D gives column j on the left and row j on the right the
@@ -53,5 +54,5 @@ def balanced(factors: Sequence[MatrixState]) -> tuple[MatrixState, ...]:
         name = factors[place].name
         scaled = values[place] * to_scale(factors[place].weight * share, name)
         entries = Sparse.from_entries(matrix.shape, matrix.rows, matrix.cols, scaled)
-        result[place] = encode(entries, name=name)
+        result[place] = Numbers(entries, name=name)
     return tuple(result)

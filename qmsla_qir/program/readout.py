@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import count
 
-from qmsla_qir.algebra.state import MatrixState, to_scale
+from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.algebra.lowered import to_scale
 from qmsla_qir.algebra.sums import one_hot
 from qmsla_qir.circuit.gates import CZ, RY, RZ, Builder, Circuit, H
 from qmsla_qir.encode.blocks import (
@@ -113,14 +114,15 @@ def compile_trace(products: Sequence[Product], options: Options) -> Compiled:
     )
 
 
-def compile_state(state: MatrixState, options: Options) -> Compiled:
+def compile_state(matrix: Expression, options: Options) -> Compiled:
     """Return the program that prepares a matrix state and measures nothing."""
-    a, draft, wires = state.canonical(), Draft(), count()
+    a, draft, wires = matrix.state.canonical(), Draft(), count()
     for name, size in a.register_sizes().items():
         draft.declare(name, name, [next(wires) for _ in range(size)])
-    site = Site(a.name, a.shape, "prepare", a.blocks, a.row.wires, a.col.wires, a.flags, a.weight)
+    row, col = a.row.wires, a.col.wires
+    site = Site(matrix.name, a.shape, "prepare", a.blocks, row, col, a.flags, a.weight)
     draft.steps.append(Step(a.blocks, site))
-    facts = {"test": "state", "expression": a.name, "scale": a.scale, "shape": a.shape}
+    facts = {"test": "state", "expression": matrix.name, "scale": matrix.scale, "shape": a.shape}
     return assemble(draft, options.encoding, measure=False, reuse=False, **facts)
 
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from qmsla_qir.algebra.align import check_neighbours
-from qmsla_qir.algebra.state import MatrixState
+from qmsla_qir.algebra.expression import Expression, check_neighbours
 from qmsla_qir.algebra.sums import sum_name, times
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
@@ -19,7 +18,7 @@ class Product(NamedTuple):
     """coefficient·Tr(factors), or the coefficient alone if there are no factors."""
 
     coefficient: complex
-    factors: tuple[MatrixState, ...]
+    factors: tuple[Expression, ...]
 
     @property
     def name(self) -> str:
@@ -33,7 +32,7 @@ class Product(NamedTuple):
 
 def rewritten(products: Sequence[Product], *, split: bool) -> list[Product]:
     """Return the same sum of traces without zeros. With `split`, sums of products are opened."""
-    merged: dict[tuple[MatrixState, ...], complex] = {}
+    merged: dict[tuple[Expression, ...], complex] = {}
     for coefficient, factors in products:
         _check_ring(factors)
         for inner, flat in _opened(factors, split, whole=len(factors) == 1):
@@ -51,18 +50,18 @@ def describe(products: Sequence[Product]) -> str:
     return text[1:-1] if text.startswith("(") else text
 
 
-def _check_ring(factors: Sequence[MatrixState]) -> None:
+def _check_ring(factors: Sequence[Expression]) -> None:
     for left, right in pairwise(factors):
         check_neighbours(left, right)
-    if factors and factors[0].row.size != factors[-1].col.size:
+    if factors and factors[0].shape[0] != factors[-1].shape[1]:
         first, last = factors[0], factors[-1]
         raise QmslaError(
-            f"{first.name} has {first.row.size} rows, but {last.name}, the last factor, has "
-            f"{last.col.size} columns. A trace needs a square product: add or transpose a factor."
+            f"{first.name} has {first.shape[0]} rows, but {last.name}, the last factor, has "
+            f"{last.shape[1]} columns. A trace needs a square product: add or transpose a factor."
         )
 
 
-def _opened(factors: Sequence[MatrixState], split: bool, whole: bool) -> list[Product]:
+def _opened(factors: Sequence[Expression], split: bool, whole: bool) -> list[Product]:
     products = [Product(1, ())]
     for factor in factors:
         options = _options(factor, split, whole)
@@ -74,7 +73,7 @@ def _opened(factors: Sequence[MatrixState], split: bool, whole: bool) -> list[Pr
     return products
 
 
-def _options(factor: MatrixState, split: bool, whole: bool) -> list[Product]:
+def _options(factor: Expression, split: bool, whole: bool) -> list[Product]:
     """Return one factor as a sum of products, where that is the cheaper way to hold it."""
     if factor.factors:
         return _opened(factor.factors, split, whole=False)

@@ -9,17 +9,17 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from itertools import count
 from typing import Any
 
-from qmsla_qir.algebra.align import common_layout, in_layouts
-from qmsla_qir.algebra.create import as_states, identity, square_root
-from qmsla_qir.algebra.operators import operator_of
+from qmsla_qir.algebra.expression import Expression, Operation, common_layout
+from qmsla_qir.algebra.leaves import eye
+from qmsla_qir.algebra.lowered import Operator, State, square_root
 from qmsla_qir.algebra.registers import Layout, Register, layout_of, width_of
-from qmsla_qir.algebra.state import MatrixState, Operator
+from qmsla_qir.algebra.state import MatrixState, as_expressions
 from qmsla_qir.arguments import checked
 from qmsla_qir.encode.blocks import (
     Blocks,
@@ -33,7 +33,7 @@ from qmsla_qir.encode.matrices import PauliSum
 from qmsla_qir.program.rewrite import Product, rewritten
 
 PLACEMENTS = ("auto", "state", "bond")
-_Link = tuple[MatrixState, Operator | None]  # a factor, and its operator if it goes on a bond
+_Link = tuple[Expression, Operator | None]  # a factor, and its operator if it goes on a bond
 
 
 @dataclass(frozen=True)
@@ -74,40 +74,38 @@ class Ring:
 
 def ring(product: Product, wires: Iterator[int], placement: str = "auto") -> Ring:
     """Return the ring for a checked product, on the next wires: the bonds, then any flags."""
-    links = _closed(_placements(product.factors or (identity(1),), placement))
+    links = _closed(_placements(product.factors or (eye(1),), placement))
     at = [place for place, (_, operator) in enumerate(links) if operator is None]
     layouts = [_bond_layout(links, at[i - 1], at[i]) for i in range(len(at))]
     bonds = [tuple(next(wires) for _ in range(width_of(layout))) for layout in layouts]
     sites, seen = list[Site](), 0
-    for state, operator in links:
+    for factor, operator in links:
         row = bonds[seen % len(at)]
         if operator is None:
-            state = in_layouts(state, layouts[seen], layouts[(seen + 1) % len(at)])
+            state = factor.state_in(layouts[seen], layouts[(seen + 1) % len(at)])
             col, role = bonds[(seen + 1) % len(at)], ("project", "prepare")[seen % 2]
             blocks, onto = state.blocks, state.wires_onto(row, col, wires)
             seen += 1
         else:
             col, role = row, ("apply_transposed", "apply")[seen % 2]
-            flags = [next(wires) for _ in range(operator.num_qubits - operator.system)]
+            flags = [next(wires) for _ in range(operator.ancillas)]
             blocks, onto = operator.blocks, [*row, *flags]
         if role in ("project", "apply_transposed"):
             blocks = transpose_blocks(blocks)
         if not sites:
             blocks += phase_block(cmath.phase(product.coefficient))
         own = tuple(sorted({*onto} - {*row, *col}))
-        weight = operator.alpha if operator else state.weight
-        sites.append(
-            Site(state.name, state.shape, role, moved(blocks, onto), row, col, own, weight)
-        )
+        weight, blocks = operator.alpha if operator else state.weight, moved(blocks, onto)
+        sites.append(Site(factor.name, factor.shape, role, blocks, row, col, own, weight))
     total = math.prod((site.weight for site in sites), start=Fraction(abs(product.coefficient)))
     return Ring(tuple(sites), tuple(bonds), total)
 
 
-def _placements(factors: Sequence[MatrixState], placement: str) -> list[_Link]:
+def _placements(factors: Sequence[Expression], placement: str) -> list[_Link]:
     """Decide which factors go on a bond. Pauli sums do where that lowers shots × gates."""
     if placement == "state":
         return [(factor, None) for factor in factors]
-    made = cache(operator_of)
+    made = cache(lambda factor: factor.block_encoding)
     either = [i for i, factor in enumerate(factors) if isinstance(factor.source, PauliSum)]
     either.sort(key=lambda i: made(factors[i]).alpha / factors[i].weight)
 
@@ -119,9 +117,8 @@ def _placements(factors: Sequence[MatrixState], placement: str) -> list[_Link]:
         return option(len(either))
 
     @cache
-    def gates(state: MatrixState, on_bond: bool) -> int:
-        blocks, width = made(state)[:2] if on_bond else (state.blocks, state.width)
-        return steered_cost(blocks, width)
+    def gates(factor: Expression, on_bond: bool) -> int:
+        return steered_cost(*(made(factor) if on_bond else factor.state)[:2])
 
     def log_cost(links: list[_Link]) -> float:
         weights = [operator.alpha if operator else state.weight for state, operator in links]
@@ -140,14 +137,14 @@ def _missing(links: Sequence[_Link]) -> int:
 
 def _smallest_bond(links: Sequence[_Link]) -> tuple[int, int]:
     """Return the place after the smallest bond, the last such, and that bond's size."""
-    size, place = min((state.col.size, -place) for place, (state, _) in enumerate(links, 1))
+    size, place = min((state.shape[1], -place) for place, (state, _) in enumerate(links, 1))
     return -place, size
 
 
 def _closed(links: list[_Link]) -> list[_Link]:
     """Return the links with the identities they lack, turned so that a state comes first."""
     place, size = _smallest_bond(links)
-    links = [*links[:place], *[(identity(size), None)] * _missing(links), *links[place:]]
+    links = [*links[:place], *[(eye(size), None)] * _missing(links), *links[place:]]
     first = next(place for place, (_, operator) in enumerate(links) if operator is None)
     return links[first:] + links[:first]
 
@@ -155,8 +152,8 @@ def _closed(links: list[_Link]) -> list[_Link]:
 def _bond_layout(links: Sequence[_Link], left: int, right: int) -> Layout:
     a, b = links[left][0], links[right][0]
     if (right - left) % len(links) > 1:  # an operator lies between them
-        return layout_of(a.col.size)
-    return common_layout([(a, a.col), (b, b.row)])
+        return layout_of(a.shape[1])
+    return common_layout([(a, a.state.col), (b, b.state.row)])
 
 
 @checked
@@ -166,16 +163,17 @@ def mv_trace_prep(factors: Sequence[Any]) -> tuple[MatrixState, MatrixState]:
     ψ is conj(A₁) on its two bonds and φ is all the rest, so the overlap of the two circuits'
     states times ψ.scale·φ.scale is the trace. An odd count gets an identity at its smallest bond.
     """
-    states = as_states(factors)
-    zero = Product(0, ())
-    [product] = rewritten([Product(1, tuple(states))], split=False) or [zero]
-    wires = count()
-    made = ring(product, wires)
-    width = next(wires)
-    row = Register.starting_at(0, layout_of(2**width))
-    real = all(state.is_real for state in states)
+    given = tuple(as_expressions(factors))
+    psi, phi = (Operation(given, partial(_vector, name), name=name) for name in ("psi", "phi"))
+    return MatrixState(psi), MatrixState(phi)
+
+
+def _vector(name: str, *factors: Expression) -> State:
+    [product] = rewritten([Product(1, factors)], split=False) or [Product(0, ())]
+    made = ring(product, wires := count())
     *rest, first = (made.sites[place] for place in made.schedule())
-    inverse = conjugate_blocks(transpose_blocks(first.blocks))
-    psi = MatrixState("psi", inverse, width, row, Register(), first.weight, real)
-    blocks = tuple(placed for site in rest for placed in site.blocks)
-    return psi, replace(psi, name="phi", blocks=blocks, weight=made.weight / first.weight)
+    row = Register.starting_at(0, layout_of(2 ** next(wires)))
+    blocks, weight = conjugate_blocks(transpose_blocks(first.blocks)), first.weight
+    if name == "phi":
+        blocks, weight = tuple(b for site in rest for b in site.blocks), made.weight / weight
+    return State(blocks, len(row.wires), row, Register(), weight)

@@ -38,7 +38,9 @@ def assert_exact(matrix, encoder):
     padded[: state.shape[0], : state.shape[1]] = matrix
     wanted = padded.ravel("F") / state.scale
     assert np.linalg.norm(amplitudes(state.to_qiskit())[: wanted.size] - wanted) < 1e-12
-    steered = choose(Amplitudes.from_dense(wanted, len(state.row.wires)), encoder, True).circuit
+    steered = choose(
+        Amplitudes.from_dense(wanted, len(state.expression.state.row.wires)), encoder, True
+    ).circuit
     both = steered.to_qiskit().copy_empty_like()
     both.h(-1)
     both.global_phase = 0

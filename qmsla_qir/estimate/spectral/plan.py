@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmsla_qir.algebra.align import check_square
-from qmsla_qir.algebra.create import encode
-from qmsla_qir.algebra.state import MatrixState
+from qmsla_qir.algebra.expression import Expression, check_square
+from qmsla_qir.algebra.leaves import Numbers
+from qmsla_qir.algebra.products import product_of
 from qmsla_qir.encode.classical import as_sparse
 from qmsla_qir.encode.matrices import Sparse
 from qmsla_qir.errors import QmslaError, check_choice
@@ -39,7 +39,7 @@ class SpectralPlan(NamedTuple):
 
 
 def plan_spectral(
-    state: MatrixState,
+    state: Expression,
     function: Function,
     budget: Budget,
     options: Options,
@@ -88,8 +88,8 @@ def _widened(interval: Interval) -> Interval:
 
 
 def _for_a_norm(
-    state: MatrixState, function: Function, budget: Budget, bounded: bool
-) -> tuple[MatrixState, Function, Budget]:
+    state: Expression, function: Function, budget: Budget, bounded: bool
+) -> tuple[Expression, Function, Budget]:
     """Return a Hermitian matrix and a function whose sum is Σ σᵖ, and the budget for that sum."""
     p, size = function.root, min(state.shape)
     if state.scale and abs(max(p, 2) * math.log10(state.scale)) > 250:
@@ -97,7 +97,7 @@ def _for_a_norm(
             f"{state.name} has the scale {state.scale:.3g}, whose power {max(p, 2):g} is outside "
             "the range of a float. Divide it by about that much, and multiply the norm afterwards."
         )
-    spectrum = spectrum_of(state) if state.row.size == state.col.size else None
+    spectrum = spectrum_of(state) if state.shape[0] == state.shape[1] else None
     if budget.error is not None:
         least = _least_norm(state, spectrum) * size ** min(0, 1 / p - 0.5)
         error = min(budget.error, state.scale or 1)
@@ -106,20 +106,24 @@ def _for_a_norm(
     if spectrum and (spectrum.hermitian or (bounded and spectrum.hermitian is None)):
         return state, function_of([0] * int(p) + [1]) if even else function, budget
     if even:
-        return state.H @ state, function_of([0] * int(p / 2) + [1]), budget
+        return product_of([state.H, state]), function_of([0] * int(p / 2) + [1]), budget
     if not isinstance(state.source, np.ndarray | Sparse):
-        return state.H @ state, Function("a norm", lambda x: x ** (p / 2), "non-negative"), budget
+        return (
+            product_of([state.H, state]),
+            Function("a norm", lambda x: x ** (p / 2), "non-negative"),
+            budget,
+        )
     # [[0, A], [A†, 0]] has the eigenvalues ±σ.
     a, (rows, cols) = as_sparse(state.source), state.shape
     places = np.r_[a.rows, a.cols + rows], np.r_[a.cols + rows, a.rows]
     both = Sparse.from_entries((rows + cols,) * 2, *places, np.r_[a.values, a.values.conj()])
     halved = Function("a norm", lambda x: np.abs(x) ** p / 2)
-    return encode(both, name=f"dilation({state.name})"), halved, budget
+    return Numbers(both, name=f"dilation({state.name})"), halved, budget
 
 
-def _least_norm(state: MatrixState, spectrum: Spectrum | None) -> float:
+def _least_norm(state: Expression, spectrum: Spectrum | None) -> float:
     """Return a lower bound on ‖A‖_F."""
-    if state.source is not None or not state.flags:
+    if state.source is not None or not state.state.flags:
         return state.scale
     return max(map(abs, spectrum.reached)) if spectrum and spectrum.reached else 0.0
 

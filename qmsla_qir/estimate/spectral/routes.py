@@ -18,9 +18,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from qmsla_qir.algebra.state import MatrixState
-from qmsla_qir.algebra.sums import shift
-from qmsla_qir.algebra.walk import Walk
+from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.algebra.lowered import to_scale
+from qmsla_qir.algebra.sums import shifted, sum_of
+from qmsla_qir.algebra.walk import chebyshev
 from qmsla_qir.encode.blocks import steered_cost
 from qmsla_qir.encode.classical import stored_values
 from qmsla_qir.encode.matrices import Sparse
@@ -73,14 +74,14 @@ class Routes:
     """The candidates for one matrix and function. Without an interval, f is a given polynomial."""
 
     def __init__(
-        self, state: MatrixState, function: Function, interval: Interval | None, mean: float
+        self, state: Expression, function: Function, interval: Interval | None, mean: float
     ) -> None:
         self.state, self.function, self.interval = state, function, interval
-        self.size = state.row.size
+        self.size = state.shape[0]
         # Shifting a circuit raises its scale, and shifting a thin sparse matrix fills its diagonal.
         thin = isinstance(state.source, Sparse) and 2 * stored_values(state.source).size < self.size
         self.centre = 0.0 if state.source is None or thin else mean
-        self.centred = shift(state, self.centre) if self.centre else state
+        self.centred = shifted(state, self.centre) if self.centre else state
         self.radius = (max(abs(end - self.centre) for end in interval) if interval else 0) or 1.0
 
     def cheapest(self, route: str, degree: int | None, budget: Budget) -> Candidate:
@@ -131,9 +132,9 @@ class Routes:
             return None
         if route == "product" and len(powers) > 1:
             roots = polynomial.convert(self._domain(self.radius), Chebyshev).roots().tolist()
-            factors = tuple(shift(self.state, root) / self.radius for root in roots)
+            factors = tuple(self._unit(shifted(self.state, root)) for root in roots)
             return self._candidate(route, polynomial, 0, [Product(powers[-1], factors)])
-        unit, least = (self.centred / self.radius).renamed("B"), 1e-15 * np.abs(powers).max()
+        unit, least = self._unit(self.centred).renamed("B"), 1e-15 * np.abs(powers).max()
         terms = [
             Product(c, (unit,) * k) for k, c in enumerate(powers.tolist()) if k and abs(c) > least
         ]
@@ -143,7 +144,10 @@ class Routes:
         assert self.interval is not None
         if not self.centred.weight:
             return self._ring("walk", 0)
-        domain, polynomial = self._domain(self._walker.alpha), None
+        domain, polynomial = (
+            self._domain(to_scale(self.centred.block_encoding.alpha, self.state.name)),
+            None,
+        )
         if self.function.coefficients is not None:
             if not np.iscomplexobj(self.function.coefficients):
                 polynomial = Polynomial(self.function.coefficients).convert(domain, Chebyshev)
@@ -159,7 +163,7 @@ class Routes:
         if polynomial is None:
             return None
         used = {k: c for k, c in enumerate(polynomial.coef.tolist()) if k and c}
-        terms = [Product(c, (self._walker.chebyshev(k),)) for k, c in used.items()]
+        terms = [Product(c, (chebyshev(self.centred, k),)) for k, c in used.items()]
         scales = [abs(c) * self.size for c in used.values()]
         offset = polynomial.coef[0] * self.size
         return Candidate(
@@ -199,15 +203,13 @@ class Routes:
     def _domain(self, radius: float) -> Interval:
         return self.centre - radius, self.centre + radius
 
-    @cached_property
-    def _walker(self) -> Walk:
-        return Walk(self.centred)
+    def _unit(self, a: Expression) -> Expression:
+        return sum_of([(1 / self.radius, a)])
 
     @cached_property
     def _factor_gates(self) -> int:
-        return steered_cost(self.centred.blocks, self.centred.width)
+        return steered_cost(*self.centred.state[:2])
 
     @cached_property
     def _step_gates(self) -> int:
-        two = self._walker.chebyshev(2)
-        return steered_cost(two.blocks, two.width) // 2
+        return steered_cost(*chebyshev(self.centred, 2).state[:2]) // 2

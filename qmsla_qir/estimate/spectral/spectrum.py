@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmsla_qir.algebra.state import MatrixState
+from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.encode.classical import as_sparse
 from qmsla_qir.encode.matrices import Matrix, PauliSum, ScaledIdentity
 from qmsla_qir.errors import QmslaError
@@ -33,9 +33,9 @@ class Spectrum(NamedTuple):
     mean: float = 0.0
 
 
-def spectrum_of(state: MatrixState) -> Spectrum:
+def spectrum_of(state: Expression) -> Spectrum:
     matrix: Matrix | None = state.source
-    if matrix is None and state.width <= _SIMULATED_QUBITS:
+    if matrix is None and state.state.width <= _SIMULATED_QUBITS:
         program = compile_state(state, Options())
         program.check_bound()
         matrix = exact_matrix(program)

@@ -1,0 +1,234 @@
+"""An expression: an immutable tree of matrices, which is lowered to circuits only on demand."""
+
+from __future__ import annotations
+
+import copy
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from qmsla_qir.algebra.lowered import Operator, State, state_of, to_scale
+from qmsla_qir.algebra.registers import Layout, Register, layout_of
+from qmsla_qir.circuit.arithmetic import qubits_for
+from qmsla_qir.encode import blocks, classical, columns, pauli
+from qmsla_qir.encode.matrices import Matrix, PauliSum, ScaledIdentity, Sparse
+from qmsla_qir.errors import QmslaError
+
+_DENSE_SIZE = 256  # a larger sparse matrix is block-encoded from its sparse state
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expression:
+    """A node of the tree. A kind of node defines `state`, or else `operator`.
+
+    Two expressions are equal if their kinds and their fields are, whatever they are named.
+    """
+
+    name: str = field(default="A", kw_only=True, compare=False)
+    operands: tuple[Expression, ...] = field(default=(), kw_only=True)
+
+    @cached_property
+    def key(self) -> bytes:
+        return _digest(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Expression) and (self is other or self.key == other.key)
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    @cached_property
+    def state(self) -> State:
+        assert self.operator is not None
+        layout = layout_of(self.operator.size)
+        return self.operator.applied(state_of(ScaledIdentity(self.operator.size), layout, layout))
+
+    @cached_property
+    def operator(self) -> Operator | None:
+        """How the matrix acts on a bond, if that is always cheaper than its state."""
+        return None
+
+    @cached_property
+    def source(self) -> Matrix | None:
+        """The matrix as numbers, if it is known without multiplying."""
+        return None
+
+    @property
+    def factors(self) -> tuple[Expression, ...]:
+        return ()
+
+    @property
+    def terms(self) -> tuple[tuple[complex, Expression], ...]:
+        return ()
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        return self.state.shape
+
+    @cached_property
+    def is_real(self) -> bool:
+        return all(operand.is_real for operand in self.operands)
+
+    @property
+    def weight(self) -> Fraction:
+        return self.state.weight
+
+    @property
+    def scale(self) -> float:
+        return to_scale(self.weight, self.name)
+
+    @property
+    def has_cheap_operator(self) -> bool:
+        """Whether `block_encoding` does better than the general conversion, which loses √n."""
+        small = not isinstance(self.source, Sparse) or max(self.shape) <= _DENSE_SIZE
+        return bool(self.weight and (self.operator or (self.source is not None and small)))
+
+    @cached_property
+    def block_encoding(self) -> Operator:
+        """The block encoding with the least alpha that we know how to make."""
+        source, size = self.source, max(self.shape)
+        if source is None or self.operator or not self.has_cheap_operator:
+            return self.operator or self.state.to_operator()
+        if isinstance(source, PauliSum):
+            selection, width, alpha = pauli.block_encoding(source)
+            return Operator(selection, width, size, alpha)
+        trees = columns.array_block_encoding(source)
+        return Operator(trees, 2 * qubits_for(size), size, self.weight)
+
+    def state_in(self, rows: Layout | None = None, cols: Layout | None = None) -> State:
+        """Return the state in these layouts. None keeps one. Numbers need no gate to change."""
+        own = self.state.row.layout, self.state.col.layout
+        rows, cols = own[0] if rows is None else rows, own[1] if cols is None else cols
+        uneven_identity = isinstance(self.source, ScaledIdentity) and rows != cols
+        if self.source is None or uneven_identity or (rows, cols) == own:
+            return self.state.in_layouts(rows, cols)
+        return state_of(self.source, rows, cols)
+
+    def flipped(self, transposed: bool, conjugated: bool) -> Expression:
+        """Return the transpose, the conjugate or both, moved as far down the tree as they go."""
+        mark = ".H" if conjugated else ".T"
+        name = self.name + mark if transposed else f"conj({self.name})" if conjugated else self.name
+        return self._flipped(transposed, conjugated).renamed(name)
+
+    def _flipped(self, transposed: bool, conjugated: bool) -> Expression:
+        return Flipped((self,), transposed, conjugated) if transposed or conjugated else self
+
+    @property
+    def T(self) -> Expression:
+        return self.flipped(True, False)
+
+    @property
+    def H(self) -> Expression:
+        return self.flipped(True, True)
+
+    def renamed(self, name: str) -> Self:
+        twin = copy.copy(self)  # which shares the circuits that are lowered already
+        object.__setattr__(twin, "name", name if len(name) <= 300 else name[:299] + "…")
+        return twin
+
+
+def _digest(value: Any) -> bytes:
+    """Return a hash of a value's contents. An unbound angle is known by its name."""
+    kind = hashlib.sha256(type(value).__name__.encode())
+    if is_dataclass(value):
+        value = tuple(getattr(value, each.name) for each in fields(value) if each.compare)
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        kind.update(np.ascontiguousarray(value).data)
+        value = value.shape
+    if isinstance(value, tuple | np.ndarray | Mapping):
+        for item in value.items() if isinstance(value, Mapping) else value:
+            kind.update(item.key if isinstance(item, Expression) else _digest(item))
+    else:
+        kind.update((hex(value) if isinstance(value, int) else str(value)).encode())
+    return kind.digest()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flipped(Expression):
+    """The transpose, conjugate or adjoint of one operand, which runs that operand's own gates."""
+
+    operands: tuple[Expression] = field()
+    transposed: bool
+    conjugated: bool
+
+    def _flipped(self, transposed: bool, conjugated: bool) -> Expression:
+        return self.operands[0]._flipped(transposed ^ self.transposed, conjugated ^ self.conjugated)
+
+    @cached_property
+    def state(self) -> State:
+        a = self.operands[0].state
+        a = a._replace(blocks=blocks.conjugate_blocks(a.blocks)) if self.conjugated else a
+        return a._replace(row=a.col, col=a.row) if self.transposed else a
+
+    @cached_property
+    def operator(self) -> Operator | None:
+        if (a := self.operands[0].operator) is None:
+            return None
+        gates = blocks.conjugate_blocks(a.blocks) if self.conjugated else a.blocks
+        return a._replace(blocks=blocks.transpose_blocks(gates) if self.transposed else gates)
+
+    @cached_property
+    def source(self) -> Matrix | None:
+        if (a := self.operands[0].source) is None:
+            return None
+        a = classical.conjugated(a) if self.conjugated else a
+        return classical.transposed(a) if self.transposed else a
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Operation(Expression):
+    """A node that is only ever a state, which is `lower(*operands, *arguments)`."""
+
+    operands: tuple[Expression, ...] = field()
+    lower: Callable[..., State]
+    arguments: tuple[Any, ...] = ()
+
+    def __post_init__(self) -> None:
+        _ = self.state, self.key, self.is_real  # now, so that a deep tree needs no deep recursion
+
+    @cached_property
+    def state(self) -> State:
+        return self.lower(*self.operands, *self.arguments)
+
+
+def check_neighbours(left: Expression, right: Expression) -> None:
+    if left.shape[1] != right.shape[0]:
+        raise QmslaError(
+            f"{right.name} has {right.shape[0]} rows, but {left.name} before it has "
+            f"{left.shape[1]} columns. Neighbours share a bond: reorder or transpose the factors."
+        )
+
+
+def check_square(a: Expression, needed_by: str) -> None:
+    if a.shape[0] != a.shape[1]:
+        raise QmslaError(
+            f"{a.name} is {a.shape[0]}×{a.shape[1]}, but {needed_by} needs a square matrix. "
+            "Multiply it by its adjoint, or pad it."
+        )
+
+
+def check_same_shape(given: Sequence[Expression], needed_by: str) -> None:
+    for a in given:
+        if a.shape != given[0].shape:
+            both = ("{} is {}×{}".format(each.name, *each.shape) for each in (given[0], a))
+            raise QmslaError(
+                f"{', but '.join(both)}. {needed_by} needs equal shapes: transpose or pad one."
+            )
+
+
+def common_layout(members: Sequence[tuple[Expression, Register]]) -> Layout:
+    """Return the layout that these registers share with the fewest permutations."""
+    fixed = {register.layout for a, register in members if a.source is None}
+    return fixed.pop() if len(fixed) == 1 else layout_of(members[0][1].size)
+
+
+def aligned(given: Sequence[Expression]) -> list[State]:
+    """Return the states of expressions of one shape, all in the same layouts."""
+    rows = common_layout([(a, a.state.row) for a in given])
+    cols = common_layout([(a, a.state.col) for a in given])
+    return [a.state_in(rows, cols) for a in given]

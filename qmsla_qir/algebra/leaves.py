@@ -1,0 +1,182 @@
+"""The leaves of an expression: numbers, and circuits."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.algebra.lowered import Operator, State, state_of
+from qmsla_qir.algebra.registers import Register, layout_of
+from qmsla_qir.circuit.arithmetic import qubits_for
+from qmsla_qir.circuit.gates import Circuit
+from qmsla_qir.circuit.qiskit_io import from_qiskit
+from qmsla_qir.circuit.statevector import prepared
+from qmsla_qir.encode.blocks import GateBlock, phase_block, place
+from qmsla_qir.encode.classical import stored_values
+from qmsla_qir.encode.matrices import Matrix, ScaledIdentity
+from qmsla_qir.encode.preparations import with_exact_preparations
+from qmsla_qir.errors import QmslaError, warn
+from qmsla_qir.limits import check_limit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Numbers(Expression):
+    """A checked array, Pauli sum or multiple of the identity."""
+
+    matrix: Matrix
+    encoder: str = "auto"
+
+    def __post_init__(self) -> None:
+        width = sum(map(qubits_for, self.matrix.shape))
+        check_limit("qubits", width, f"{self.name} needs {{}} qubits")
+        _ = self.state  # now, so that renamed copies share one synthesis
+
+    @cached_property
+    def source(self) -> Matrix:
+        return self.matrix
+
+    @cached_property
+    def is_real(self) -> bool:
+        values = stored_values(self.matrix)
+        return not (np.iscomplexobj(values) and values.imag.any())
+
+    @cached_property
+    def state(self) -> State:
+        rows, cols = map(layout_of, self.matrix.shape)
+        return state_of(self.matrix, rows, cols, self.encoder)
+
+    @cached_property
+    def operator(self) -> Operator | None:
+        a = self.matrix
+        if not isinstance(a, ScaledIdentity) or not a.value:
+            return None
+        phase = phase_block(float(np.angle(a.value)))
+        return Operator(phase, qubits_for(a.size), a.size, Fraction(abs(a.value)))
+
+    def _flipped(self, transposed: bool, conjugated: bool) -> Expression:
+        return super()._flipped(transposed, conjugated and not self.is_real)
+
+
+def eye(size: int) -> Numbers:
+    return Numbers(ScaledIdentity(size), name="I")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CircuitState(Expression):
+    """The matrix A that gates prepare as vec(A)/norm, where the wires of neither register are 0."""
+
+    gates: Circuit
+    row: Register
+    col: Register
+    norm: float = 1.0
+
+    @cached_property
+    def is_real(self) -> bool:
+        return self.gates.is_real
+
+    @cached_property
+    def state(self) -> State:
+        blocks = place(GateBlock(self.gates, "circuit"), range(self.gates.num_qubits))
+        return State(blocks, self.gates.num_qubits, self.row, self.col, Fraction(self.norm))
+
+    def with_gates(self, gates: Circuit) -> CircuitState:
+        return replace(self, gates=gates)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CircuitOperator(Expression):
+    """The matrix A that gates apply as A/alpha to their low qubits, where the others are 0."""
+
+    gates: Circuit
+    size: int
+    alpha: float = 1.0
+    label: str = "circuit"  # what the manifest gives as its encoder
+    known_real: bool = False  # though the gates may not show it
+
+    @cached_property
+    def is_real(self) -> bool:
+        return self.known_real or self.gates.is_real
+
+    @cached_property
+    def operator(self) -> Operator:
+        blocks = place(GateBlock(self.gates, self.label), range(self.gates.num_qubits))
+        return Operator(blocks, self.gates.num_qubits, self.size, Fraction(self.alpha))
+
+    def with_gates(self, gates: Circuit) -> CircuitOperator:
+        return replace(self, gates=gates, known_real=False)
+
+
+def circuit_state(circuit: Any, shape: Any, scale: float | None, name: str) -> CircuitState:
+    """Return the leaf for a user's circuit, as `from_circuit` describes it."""
+    named, stored = {}, {}
+    if isinstance(circuit, Circuit):
+        gates = circuit
+    elif not hasattr(circuit, "qregs"):
+        raise QmslaError(
+            f"{name} ({type(circuit).__name__}) is not a Qiskit circuit. See encode()."
+        )
+    else:
+        gates = from_qiskit(with_exact_preparations(circuit), from_zero=True)
+        named = {r.name: [circuit.find_bit(qubit).index for qubit in r] for r in circuit.qregs}
+        stored = (circuit.metadata or {}).get("qmsla", {})
+    scale = stored.get("scale", 1.0) if scale is None else scale
+    if not 0 <= scale < math.inf:
+        raise QmslaError(f"{name} cannot have the norm {scale}. Give a finite, positive number.")
+    row, col = _registers(gates.num_qubits, named, shape, stored.get("shape"), name)
+    leaf = CircuitState(gates, row, col, float(scale), name=name)
+    if scale and math.prod(leaf.shape).bit_count() > 1:
+        _check_padding(leaf, ours=list(leaf.shape) == list(stored.get("shape") or ()))
+    return leaf
+
+
+def _registers(
+    width: int, named: dict[str, list[int]], shape: Any, stored: Any, name: str
+) -> tuple[Register, Register]:
+    labelled = "row" in named or "col" in named or list(named) == ["flag"]
+    row, col = named.get("row", []), named.get("col", [])
+    if shape is None and labelled:
+        shape = stored or (2 ** len(row), 2 ** len(col))
+    elif shape is None and width % 2:
+        raise QmslaError(
+            f"{name} has {width} qubits, an odd number, so it is no square matrix. "
+            "Give its shape (--shape ROWSxCOLS), or name its registers row and col."
+        )
+    shape = (2 ** (width // 2),) * 2 if shape is None else shape
+    if (
+        np.ndim(shape) != 1
+        or len(shape) != 2
+        or not all(isinstance(n, int | np.integer) and n > 0 for n in shape)
+    ):
+        raise QmslaError(f"{name} cannot have the shape {shape!r}. Give (rows, columns).")
+    rows, cols = map(int, shape)
+    wires, low = row + col if labelled else list(range(width)), qubits_for(rows)
+    if low + qubits_for(cols) != len(wires):
+        raise QmslaError(
+            f"A {rows}×{cols} matrix takes {low + qubits_for(cols)} qubits, but {name} has "
+            f"{len(wires)} for it. Correct the shape, or name registers row and col to mark flags."
+        )
+    row, col = wires[:low], wires[low:]
+    return Register(tuple(row), layout_of(rows)), Register(tuple(col), layout_of(cols))
+
+
+def _check_padding(leaf: CircuitState, ours: bool) -> None:
+    """Simulate the circuit if that takes seconds at most. Else trust it only if we wrote it."""
+    gates, (rows, cols), width = leaf.gates, leaf.shape, leaf.gates.num_qubits
+    outside = f"amplitudes outside its {rows}×{cols} entries"
+    cure = "Give the whole shape, or a circuit that leaves the padding at zero."
+    if gates.is_symbolic or (width > 16 and (ours or width > 24 or len(gates) << width > 2**29)):
+        if not ours:
+            warn(f"{leaf.name} cannot be checked for {outside}, which would be counted. {cure}")
+        return
+    order = [*leaf.row.wires, *leaf.col.wires, *leaf.state.flags]
+    vector = prepared(gates.on(np.argsort(order), width))
+    table = vector.reshape(-1, 2 ** len(leaf.col.wires), 2 ** len(leaf.row.wires))[0]
+    table[:cols, :rows] = 0
+    if np.linalg.norm(table) > 1e-9:
+        raise QmslaError(f"{leaf.name} has {outside}. {cure}")

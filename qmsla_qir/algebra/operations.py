@@ -1,0 +1,315 @@
+"""The paper's operations on matrix states, and ours: each checks its input and adds a node."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+from itertools import count
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from qmsla_qir.algebra.expression import (
+    Expression,
+    Operation,
+    aligned,
+    check_same_shape,
+    check_square,
+)
+from qmsla_qir.algebra.leaves import CircuitOperator
+from qmsla_qir.algebra.lowered import State, square_root, to_scale
+from qmsla_qir.algebra.products import Kronecker, product_of
+from qmsla_qir.algebra.registers import Register, entangled, joined, layout_of
+from qmsla_qir.algebra.state import MatrixState, as_expression, as_expressions
+from qmsla_qir.algebra.sums import direct_sum_of, shifted
+from qmsla_qir.arguments import checked
+from qmsla_qir.circuit.arithmetic import qubits_for
+from qmsla_qir.circuit.gates import Circuit
+from qmsla_qir.circuit.qiskit_io import as_circuit, to_qiskit
+from qmsla_qir.encode.blocks import copies, gates_of, moved, transpose_blocks
+from qmsla_qir.encode.classical import as_dense, as_matrix
+from qmsla_qir.encode.states.isometry import unitary_circuit
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.limits import check_limit
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+def _call(function: str, operands: Sequence[Expression], node: Expression) -> MatrixState:
+    return MatrixState(node.renamed(f"{function}({', '.join(a.name for a in operands)})"))
+
+
+def _operation(lower: Callable[..., State], *operands: Expression, extra: Any = ()) -> MatrixState:
+    """Return the node that `lower` lowers, which is named after it."""
+    return _call(lower.__name__.lstrip("_"), operands, Operation(operands, lower, extra))
+
+
+def conjugate(state: Any) -> MatrixState:
+    """Return the state of conj(A), by conjugating each gate."""
+    return MatrixState(as_expression(state).flipped(False, True))
+
+
+def transpose(state: Any) -> MatrixState:
+    """Return the state of Aᵀ, by exchanging the row and column registers."""
+    return MatrixState(as_expression(state).T)
+
+
+def adjoint(state: Any) -> MatrixState:
+    """Return the state of A†."""
+    return MatrixState(as_expression(state).H)
+
+
+def vec(state: Any) -> MatrixState:
+    """Return the state of the column vector that lists A column by column."""
+    return _operation(_vec, as_expression(state))
+
+
+def _vec(a: Expression) -> State:
+    return a.state._replace(row=joined([a.state.row, a.state.col]), col=Register())
+
+
+def rvec(state: Any) -> MatrixState:
+    """Return the state of the row vector that lists A row by row: vec(Aᵀ)ᵀ."""
+    a = as_expression(state)
+    return _call("rvec", [a], Operation((a.T,), _vec).T)
+
+
+@checked
+def pad_zero_columns(state: Any, qubits: int) -> MatrixState:
+    """Return the state of [A 0], with 2^qubits times as many columns."""
+    return pad(state, 0, qubits)
+
+
+@checked
+def pad_zero_rows(state: Any, qubits: int) -> MatrixState:
+    """Return the state of A above zeros, with 2^qubits times as many rows."""
+    return pad(state, qubits, 0)
+
+
+@checked
+def pad(state: Any, row_qubits: int, col_qubits: int) -> MatrixState:
+    """Return the state of A ⊕ 0, with 2^row_qubits times the rows and 2^col_qubits the columns."""
+    if (least := min(row_qubits, col_qubits)) < 0:
+        raise QmslaError(f"Cannot pad by {least} qubits. Give a whole number from 0.")
+    return _operation(_pad, as_expression(state), extra=(row_qubits, col_qubits))
+
+
+def _pad(operand: Expression, row_qubits: int, col_qubits: int) -> State:
+    a = operand.state
+    middle, width = a.width + row_qubits, a.width + row_qubits + col_qubits
+    check_limit("qubits", width, "The padded state would have {} qubits")
+    row, col = _padded(a.row, range(a.width, middle)), _padded(a.col, range(middle, width))
+    return a._replace(row=row, col=col, width=width)
+
+
+def _padded(register: Register, wires: range) -> Register:
+    *low, top = register.layout or (1,)
+    return Register((*register.wires, *wires), layout_of(*low, top << len(wires)))
+
+
+def kronecker(*states: Any) -> MatrixState:
+    """Return the state of A ⊗ B ⊗ …, with the circuits side by side. The scales multiply."""
+    one_list = len(states) == 1 and isinstance(states[0], list | tuple)
+    given = as_expressions(states[0] if one_list else states)
+    width = sum(a.state.width for a in given)
+    check_limit("qubits", width, "The Kronecker product would have {} qubits")
+    flat = tuple(b for a in given for b in (a.operands if isinstance(a, Kronecker) else (a,)))
+    return _call("kron", given, Kronecker(flat))
+
+
+def matrix_vec(state: Any, vector: Any) -> MatrixState:
+    """Return the state of A·b, by running b's transposed circuit on A's columns, now flags."""
+    a, b = as_expression(state), as_expression(vector, "b")
+    if b.shape[1] != 1:
+        raise QmslaError(f"{b.name} has {b.shape[1]} columns, but must be one. See matmul().")
+    return MatrixState(product_of([a, b]))
+
+
+def overlap(psi: Any, phi: Any) -> MatrixState:
+    """Return the 1×1 state of ψ†·φ, which is the amplitude of |0…0⟩. Matrices give Tr(ψ†φ)."""
+    pair = as_expression(psi, "psi"), as_expression(phi, "phi")
+    check_same_shape(pair, "An overlap")
+    return _operation(_overlap, *pair)
+
+
+def _overlap(psi: Expression, phi: Expression) -> State:
+    a, b = aligned([psi.flipped(False, True), phi])
+    fresh = count(a.width)
+    projection = moved(transpose_blocks(b.blocks), b.wires_onto(a.row.wires, a.col.wires, fresh))
+    return State(a.blocks + projection, next(fresh), Register(), Register(), a.weight * b.weight)
+
+
+def hadamard(first: Any, second: Any) -> MatrixState:
+    """Return the state of the entrywise product, for one CX a qubit. The scales multiply."""
+    pair = as_expressions([first, second])
+    check_same_shape(pair, "An entrywise product")
+    return _operation(_hadamard, *pair)
+
+
+def _hadamard(*pair: Expression) -> State:
+    a, b = aligned(pair)
+    b = b.shifted(a.width)
+    compare = copies(a.row.wires + a.col.wires, b.row.wires + b.col.wires)
+    return a.then(b.blocks + compare, b.weight)._replace(width=b.width)
+
+
+def diag(state: Any) -> MatrixState:
+    """Return a vector's diagonal matrix, or a square matrix's diagonal as a column, as NumPy does.
+
+    Either takes one CX a qubit and keeps the scale.
+    """
+    return _operation(_diag, as_expression(state))
+
+
+def _diag(operand: Expression) -> State:
+    if 1 in operand.shape:
+        a = _vec(operand)
+        col = Register.starting_at(a.width, a.row.layout)
+        a = a.then(copies(a.row.wires, col.wires))
+        return a._replace(col=col, width=a.width + len(col.wires))
+    check_square(operand, "diag")
+    a = operand.state_in(cols=operand.state.row.layout)
+    return a.then(copies(a.row.wires, a.col.wires))._replace(col=Register())
+
+
+@checked
+def partial_trace(state: Any, dims: Sequence[int], over: int | Sequence[int]) -> MatrixState:
+    """Return the state of A with the subsystems `over` traced out, at √(their size) in scale.
+
+    `dims` lists the subsystems' sizes in the order of `kronecker`, most significant first.
+    """
+    a = as_expression(state)
+    check_square(a, "a partial trace")
+    traced = {over} if isinstance(over, int) else set(over)
+    if not all(isinstance(n, Integral) and n > 0 for n in dims) or math.prod(dims) != a.shape[0]:
+        raise QmslaError(
+            f"{a.name} has {a.shape[0]} rows, but the subsystems have sizes {list(dims)}. "
+            "Give whole sizes with that product."
+        )
+    if not traced <= set(range(len(dims))):
+        raise QmslaError(f"There is no subsystem {over}. Count them from 0 to {len(dims) - 1}.")
+    sizes = tuple((int(size), index in traced) for index, size in enumerate(dims))
+    return _operation(_partial_trace, a, extra=sizes[::-1])
+
+
+def _partial_trace(operand: Expression, *subsystems: tuple[int, bool]) -> State:
+    """Each subsystem has its size and whether it is traced out, the least significant first."""
+    layout = layout_of(*(size for size, _ in subsystems))
+    a, kept, gone, start = operand.state_in(layout, layout), list[Register](), list[Register](), 0
+    for size, traced in subsystems:
+        part = Register.starting_at(start, layout_of(size))
+        (gone if traced else kept).append(part)
+        start += len(part.wires)
+    inner, outer = joined(gone), joined(kept)
+    contraction = entangled(inner.moved(a.row.wires), inner.moved(a.col.wires).wires)
+    a = a.then(transpose_blocks(contraction), square_root(inner.size))
+    return a._replace(row=outer.moved(a.row.wires), col=outer.moved(a.col.wires))
+
+
+@checked
+def shift(state: Any, root: complex) -> MatrixState:
+    """Return the state of A − root·I, with the padding left at zero."""
+    return MatrixState(shifted(as_expression(state), root))
+
+
+def direct_sum(*states: Any) -> MatrixState:
+    """Return the state of the block-diagonal A ⊕ B ⊕ …, with scale √(Σ scaleᵢ²)."""
+    given = as_expressions(states)
+    return _call("direct_sum", given, reduce(direct_sum_of, given))
+
+
+class BlockEncoding(NamedTuple):
+    """A circuit that applies A/alpha where its highest `ancillas` qubits start and end at 0."""
+
+    circuit: QuantumCircuit
+    ancillas: int
+    alpha: float
+
+
+@checked
+def matrix(unitary: Any, *, name: str = "U") -> MatrixState:
+    """Return the state of a circuit's unitary U, or of a unitary array, with scale √n.
+
+    In a trace U is applied on a bond, where it costs no qubits and adds nothing to the scale.
+    """
+    if isinstance(unitary, Circuit) or hasattr(unitary, "qregs") or hasattr(unitary, "definition"):
+        return from_block_encoding(unitary, 0, 1.0, name=name)
+    array = as_dense(as_matrix(unitary, name))
+    size = len(array)
+    check_limit("gates", 3 * size**2, f"The unitary {name} needs about {{}} gates")
+    if (
+        array.shape != (size, size)
+        or not np.abs(array.conj().T @ array - np.eye(size)).max() < 1e-10
+    ):
+        raise QmslaError(f"{name} is not unitary to 1e-10. Use it as a plain matrix instead.")
+    padded = np.eye(2 ** qubits_for(size), dtype=array.dtype)
+    padded[:size, :size] = array
+    gates, real = unitary_circuit(padded), not array.imag.any()
+    return MatrixState(CircuitOperator(gates, size, 1.0, "unitary", real, name=name))
+
+
+@checked
+def from_block_encoding(
+    circuit: QuantumCircuit | Circuit,
+    ancillas: int | Sequence[int],
+    alpha: float,
+    *,
+    name: str = "A",
+) -> MatrixState:
+    """Return the state of A, given a circuit that applies A/alpha where its ancillas read 0.
+
+    `ancillas` counts the highest qubits, or lists them. The state has scale alpha·√n; in a trace
+    the circuit is applied on a bond, and adds only alpha to the scale.
+    """
+    gates = as_circuit(circuit)
+    width, counted = gates.num_qubits, isinstance(ancillas, int)
+    flags = list(range(width - ancillas, width) if isinstance(ancillas, int) else ancillas)
+    if (counted and ancillas != len(flags)) or len(set(flags) & set(range(width))) != len(flags):
+        raise QmslaError(
+            f"{name} has {width} qubits, so its ancillas cannot be {ancillas}. "
+            "Give their number, or a list of different qubit indices."
+        )
+    if not 0 <= alpha < math.inf:
+        raise QmslaError(f"alpha cannot be {alpha}. Give the positive number that A is divided by.")
+    order = [qubit for qubit in range(width) if qubit not in flags] + flags
+    gates, size = gates.on(np.argsort(order), width), 2 ** (width - len(flags))
+    return MatrixState(CircuitOperator(gates, size, alpha, name=name))
+
+
+def to_block_encoding(state: Any) -> BlockEncoding:
+    """Return (circuit, ancillas, alpha) for the matrix, padded with zeros to a square.
+
+    alpha is ‖A‖_F for an array, Σ|c| for a Pauli sum, and scale·√n for any other state. Where n
+    is no power of two, only the first n basis states of the system are inputs.
+    """
+    a = as_expression(state)
+    operator = a.block_encoding
+    gates = gates_of(operator.blocks, operator.num_qubits)
+    circuit = to_qiskit(gates, {"system": operator.system, "flag": operator.ancillas})
+    return BlockEncoding(circuit, operator.ancillas, to_scale(operator.alpha, a.name))
+
+
+def apply_to_rows(state: Any, unitary: Any) -> MatrixState:
+    """Return the state of U·A, with no new qubit. A U that covers the padding makes it rows."""
+    a, u = as_expression(state), matrix(unitary).expression
+    rows, size = a.shape[0], u.shape[0]
+    if size < rows or qubits_for(size) != qubits_for(rows):
+        raise QmslaError(
+            f"The unitary is {size}×{size}, but that register of {a.name} counts to {rows}. "
+            f"Give one on {qubits_for(rows)} qubits."
+        )
+    taller = a if size == rows else Operation((a,), _taller, (size,), name=a.name)
+    return MatrixState(product_of([u, taller]))
+
+
+def _taller(a: Expression, rows: int) -> State:
+    return a.state.enlarged(rows, a.shape[1])
+
+
+def apply_to_columns(state: Any, unitary: Any) -> MatrixState:
+    """Return the state of A·Uᵀ, which is what running U on the column register makes."""
+    a = as_expression(state)
+    return MatrixState(apply_to_rows(a.T, unitary).expression.T.renamed(f"({a.name}*U.T)"))

@@ -12,7 +12,7 @@ from qmsla_qir.arguments import checked
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.estimate.spectral.functions import function_of
-from qmsla_qir.estimate.spectral.plan import plan_spectral
+from qmsla_qir.estimate.spectral.plan import Fit, plan_spectral
 from qmsla_qir.program.readout import Options
 
 
@@ -52,20 +52,9 @@ def spectral_plan(
     budget = Budget(
         shots=shots, error=error, confidence=confidence, method=method, calibrate=calibrate
     )
-    options, chosen = (
-        Options(encoder=encoder, reuse_qubits=reuse_qubits),
-        function_of(function, beta, p),
-    )
-    planned = plan_spectral(
-        as_expression(matrix),
-        chosen,
-        budget,
-        options,
-        degree=degree,
-        route=route,
-        interval=interval,
-    )
-    return Bundle(planned.batch)
+    options, fit = Options(encoder=encoder, reuse_qubits=reuse_qubits), Fit(degree, route, interval)
+    chosen = function_of(function, beta, p)
+    return Bundle(plan_spectral(as_expression(matrix), chosen, budget, options, fit).batch)
 
 
 @checked
@@ -80,8 +69,8 @@ def spectral_sum(
 ) -> Result:
     """Estimate Tr f(A): `spectral_plan` with these options, and then `run`.
 
-    `stderr` is the sampling error and `polynomial_error` a bound on what the degree leaves out.
-    `error` and the interval cover both.
+    `stderr` is the sampling error and `polynomial_error` what the degree leaves out, as far as
+    a fine grid shows it. `error` and the interval cover both.
     """
     batch = spectral_plan(matrix, function, **options)._batch
     return execute_plan(batch, options.get("error"), backend, noise, seed)

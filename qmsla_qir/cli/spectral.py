@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import click
-import numpy as np
 
 from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.api.running import execute_plan
@@ -28,7 +27,7 @@ from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.references import spectral_references
 from qmsla_qir.estimate.spectral.functions import FUNCTIONS, function_of
-from qmsla_qir.estimate.spectral.plan import plan_spectral
+from qmsla_qir.estimate.spectral.plan import Fit, plan_spectral
 from qmsla_qir.estimate.spectral.routes import ROUTES
 from qmsla_qir.program.readout import Options
 
@@ -39,15 +38,8 @@ from qmsla_qir.program.readout import Options
 @click.option("--beta", type=float, help="For exp: the partition function Tr exp(−beta·A).")
 @click.option("--p", type=float, help="For schatten: which norm.")
 @click.option("--coefficients", metavar="C0,C1,…", help="For polynomial: from the constant up.")
-@click.option(
-    "--degree",
-    type=click.IntRange(min=0),
-    metavar="D",
-    help="Default: the cheapest for the budget.",
-)
-@click.option(
-    "--route", type=click.Choice(["auto", *ROUTES]), default="auto", help="Default: the cheapest."
-)
+@click.option("--degree", type=click.IntRange(min=0), metavar="D", help="Default: the cheapest.")
+@click.option("--route", type=click.Choice(ROUTES), default="auto", help="Default: the cheapest.")
 @click.option(
     "--interval",
     type=(float, float),
@@ -103,19 +95,14 @@ def spectral(
     state = problem.states()
     if not isinstance(state, Expression):
         raise QmslaError("The expression is a number, but must be a matrix. Leave out tr(...).")
-    planned = plan_spectral(
-        state, chosen, budget, options, degree=degree, route=route, interval=interval
-    )
+    planned = plan_spectral(state, chosen, budget, options, Fit(degree, route, interval))
     if planned.interval:
         note("The eigenvalues are taken to lie in [{:.6g}, {:.6g}].".format(*planned.interval))
     title = planned.batch.plan.expression
     if output is not None:
         write(planned.batch, output, format, target, as_json)
     else:
-        random = np.random.default_rng(seed)
-        references = (
-            spectral_references(np.asarray(problem.reference()), chosen, random) if compare else []
-        )
+        references = spectral_references(problem.reference(), chosen, seed) if compare else []
         note(summary(planned.batch))
         result = execute_plan(planned.batch, budget.error, backend, noise, seed, announce_job)
         show_result(result, as_json, references=references)

@@ -30,11 +30,15 @@ def _check(error: float) -> None:
         )
 
 
+def _enough_shots(confidence: float) -> int:
+    """Return the shots at each power from which the likelihood is nearly normal."""
+    return max(24, math.ceil(8 * z_score(confidence) ** 2))
+
+
 def mlae_schedule(error: float, confidence: float) -> tuple[list[int], int]:
     """Return the Grover powers to run, and the shots for each."""
     _check(error)
-    z = z_score(confidence)
-    shots = max(24, math.ceil(8 * z * z))
+    z, shots = z_score(confidence), _enough_shots(confidence)
     information = (1.25 * _MARGIN * z / error) ** 2 / shots  # each shot gives (2·power + 1)²
     depth, powers = math.sqrt(information * (1 - _GROWTH**-2)), {0}
     while depth > 2:
@@ -64,6 +68,9 @@ def mlae(powers: Sequence[int], tallies: Sequence[Tally], confidence: float) -> 
             step /= 2
             angles = np.add.outer(angles, [-step / 2, step / 2]).ravel()
     values, likelihood = np.cos(angles), likelihood - likelihood.max()
+    if min(shots for _, shots, _ in data) < _enough_shots(confidence):
+        # By Markov's inequality, the mean likelihood is 1/α times the true one with odds below α.
+        cutoff = -math.log((1 - confidence) * np.exp(likelihood).sum() * step / math.pi)
     value, kept = float(values[np.argmax(likelihood)]), values[likelihood >= -cutoff]
     stderr = math.sqrt(np.average((values - value) ** 2, weights=np.exp(likelihood)))
     return Estimate(value, stderr, (value - kept.min() + step, kept.max() - value + step))

@@ -76,7 +76,10 @@ def _result(plan: Plan, tallies: Sequence[Tally], estimate: Estimate) -> Result:
     manifests = {m.term: m.manifest for m in plan.members if not m.calibrates}.values()
     parts = {manifest.part or "magnitude" for manifest in manifests} or {"real"}
     part = parts.pop() if len(parts) == 1 and not plan.offset.imag else "both"
-    encoding = sum(manifest.encoding_error for manifest in manifests)
+    # Where the two parts are measured apart, each is moved by its own programs alone.
+    encoding = max(
+        sum(m.encoding_error for m in manifests if m.part != p) for p in ("real", "imag")
+    )
     polynomial, value, stderr = plan.polynomial_error, estimate.value + plan.offset, estimate.stderr
     bias = encoding + (polynomial or 0)
     interval = _interval(value.real, estimate.real, bias * (part != "imag"))

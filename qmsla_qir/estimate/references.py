@@ -50,20 +50,18 @@ def trace_references(
     ]
 
 
-def spectral_references(
-    matrix: Array, function: Function, random: np.random.Generator
-) -> list[Reference]:
+def spectral_references(matrix: Any, function: Function, seed: int | None) -> list[Reference]:
     if function.coefficients is not None:
         applied = np.zeros(matrix.shape)
         for coefficient in function.coefficients[::-1]:
             applied = applied @ matrix + coefficient * np.eye(len(matrix))
     else:
-        norm = function.name.startswith("schatten")
+        norm = function.norm
         vectors, values = np.linalg.svd(matrix, False)[:2] if norm else np.linalg.eigh(matrix)[::-1]
         applied = vectors * function(values) @ vectors.conj().T
-    estimate, products = hutch_plus_plus(applied, random)
+    estimate, products = hutch_plus_plus(applied, np.random.default_rng(seed))
     exact, rough = (
-        complex(x) if function.root == 1 else max(x.real, 0) ** (1 / function.root)
+        max(x.real, 0) ** (1 / function.norm) if function.norm else complex(x)
         for x in (np.trace(applied), estimate)
     )
     return [

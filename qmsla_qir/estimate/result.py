@@ -27,7 +27,7 @@ class Result:
         lost_shots: Further shots that the device marked as lost.
         two_qubit_gates: The two-qubit gates run, over all shots.
         encoding_error: A bound on the error from `tolerance`.
-        polynomial_error: For a spectral sum, a bound on what its degree leaves out.
+        polynomial_error: For a spectral sum, what its degree leaves out, taken on a fine grid.
         backend: Where it ran, if known.
         simulated: Whether that was a simulator.
         warnings: What a user should know before relying on the value.
@@ -89,7 +89,7 @@ class Result:
         lines = [f"{sure} interval {intervals}, from {self.shots:,} shots{place}."]
         if self.route is not None:
             lines.append(
-                f"Route {self.route}, degree {self.degree}. The polynomial is off by at most "
+                f"Route {self.route}, degree {self.degree}. On a fine grid, the fit is off by "
                 f"{self.polynomial_error:.2g}, which the interval includes."
             )
         if self.encoding_error:

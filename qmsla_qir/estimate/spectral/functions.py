@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,35 +16,34 @@ FUNCTIONS = ("logdet", "inverse", "exp", "entropy", "schatten")
 
 
 class Function(NamedTuple):
-    """The result is (Tr f(A))^(1/root). `needs` is "", "positive", "non-negative" or "definite"."""
+    """The f of Tr f(A). `needs` is "", "positive", "non-negative" or "definite"."""
 
     name: str
     formula: Callable[[Any], Any]
     needs: str = ""
-    root: float = 1.0
+    norm: float | None = None  # the p of a Schatten norm, which is (Σ f(σ))^(1/p)
     coefficients: Array | None = None  # from the constant up, if f is a given polynomial
 
     def __call__(self, points: Array) -> Array:
         """Return f at real points, where it must be finite and real."""
+        values = np.empty(0)
         with np.errstate(all="ignore"):
-            try:
-                values = np.broadcast_to(self.formula(points), points.shape)
-            except (TypeError, ValueError):
+            with suppress(TypeError, ValueError, ArithmeticError, AttributeError):
+                values = np.asarray(self.formula(points.copy()), complex)
+            if values.shape != points.shape:  # f takes one number at a time
                 values = np.array([self._one(point) for point in points.tolist()])
-        wrong = ~np.isfinite(values) | (np.imag(values) != 0)
-        if wrong.any():
+        if (wrong := ~np.isfinite(values) | (values.imag != 0)).any():
             raise QmslaError(
                 f"{self.name} is not a finite real number at {points[wrong][0]:.6g}, which is "
                 "inside the spectral interval. Give a narrower --interval, rescale the matrix, or "
                 "sum a complex function's two parts one at a time."
             )
-        return np.real(values).astype(float)
+        return values.real
 
-    def _one(self, point: float) -> Any:
-        try:
-            return self.formula(point)
-        except (ValueError, ArithmeticError):
-            return math.nan
+    def _one(self, point: float) -> complex:
+        with suppress(TypeError, ValueError, ArithmeticError, AttributeError):
+            return complex(self.formula(point))
+        return math.nan
 
 
 def function_of(given: Any, beta: float | None = None, p: float | None = None) -> Function:
@@ -59,7 +59,7 @@ def function_of(given: Any, beta: float | None = None, p: float | None = None) -
         return _polynomial(given)
     check_choice("function", name, FUNCTIONS)
     if p is not None:
-        return Function(f"schatten{p:g}", lambda x: np.abs(x) ** p, root=p)
+        return Function(f"schatten{p:g}", lambda x: np.abs(x) ** p, norm=p)
     rate = 1 if beta is None else -beta
     return {
         "logdet": Function(name, np.log, "positive"),
@@ -70,10 +70,9 @@ def function_of(given: Any, beta: float | None = None, p: float | None = None) -
 
 
 def _polynomial(given: Any) -> Function:
-    try:
+    numbers = np.empty(0)
+    with suppress(TypeError, ValueError, OverflowError):
         numbers = np.asarray(given, complex)
-    except (TypeError, ValueError):
-        numbers = np.empty(0)
     if numbers.ndim != 1 or not numbers.size or not np.isfinite(numbers).all():
         raise QmslaError(
             f"{given!r} is no function. Give one of {', '.join(FUNCTIONS)}, a callable, or a "

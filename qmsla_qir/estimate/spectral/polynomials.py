@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from decimal import Decimal, localcontext
+
 import numpy as np
-from numpy.polynomial import Chebyshev
+from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial.chebyshev import chebvander
 
 from qmsla_qir.encode.matrices import Array
@@ -11,47 +13,70 @@ from qmsla_qir.estimate.spectral.functions import Function
 from qmsla_qir.estimate.spectral.spectrum import Interval
 
 
-def _grid(interval: Interval, points: int) -> Array:
-    """Return points that crowd at the ends, as a polynomial's ripples do, and 0 if it is inside."""
-    low, high = interval
-    inside = (low + high) / 2 + (high - low) / 2 * np.cos(np.linspace(0, np.pi, points))
-    return np.asarray(np.clip(np.append(inside, 0), low, high))
+class Curve:
+    """f on an interval, as a function of y = x − centre, so that a large shift costs no digits."""
+
+    def __init__(self, function: Function, interval: Interval, centre: float, ritz: Array) -> None:
+        self._function, self._ends, self._centre = function, interval, centre
+        self.interval = interval[0] - centre, interval[1] - centre
+        # A grid can step over a narrow peak. So errors are also taken where Lanczos saw
+        # eigenvalues, and where a far finer grid finds f least like its outline.
+        fine = np.linspace(*self.interval, 2**17 + 1)
+        values = self(fine)
+        bends = np.abs(values - np.interp(fine, fine[::64], values[::64]))
+        self._suspects = np.clip(np.r_[ritz - centre, fine[bends.argsort()[-64:]]], *self.interval)
+        self.range = float(np.ptp(np.r_[values, self(self._suspects)]))
+
+    def __call__(self, points: Array) -> Array:
+        return self._function(np.clip(points + self._centre, *self._ends))
+
+    def grid(self, points: int) -> Array:
+        """Return points that crowd at the ends, as a polynomial's ripples do, and x = 0."""
+        low, high = self.interval
+        inside = (low + high) / 2 + (high - low) / 2 * np.cos(np.linspace(0, np.pi, points))
+        return np.asarray(np.clip(np.append(inside, -self._centre), low, high))
+
+    def distance(self, polynomial: Chebyshev) -> float:
+        """Return max |f − p|, from 50 points to a ripple, with 1% added for what lies between."""
+        points = np.r_[self.grid(2001 + 50 * polynomial.degree()), self._suspects]
+        return 1.01 * float(np.abs(self(points) - polynomial(points)).max())
+
+    def interpolant(self, degree: int) -> Chebyshev:
+        """Return the Chebyshev interpolant, without leading terms that only rounding made."""
+        polynomial = Chebyshev.interpolate(self, degree, list(self.interval))
+        return polynomial.trim(1e-14 * np.abs(polynomial.coef).max())
 
 
-def worst_error(function: Function, polynomial: Chebyshev, interval: Interval) -> float:
-    """Return max |f − p|, from 50 points to a ripple and with 1% added for what lies between."""
-    points = _grid(interval, 2001 + 50 * polynomial.degree())
-    return 1.01 * float(np.abs(function(points) - polynomial(points)).max())
-
-
-def interpolant(function: Function, interval: Interval, degree: int) -> Chebyshev:
-    """Return the Chebyshev interpolant, without leading terms that only rounding made."""
-    polynomial = Chebyshev.interpolate(function.__call__, degree, list(interval))
-    return polynomial.trim(1e-14 * np.abs(polynomial.coef).max())
+def recentred(coefficients: Array, centre: complex, radius: float) -> Polynomial:
+    """Return p(centre + y) in powers of y/radius. Its terms can cancel, so it takes 400 digits."""
+    with localcontext(prec=400, Emax=10**8, Emin=-(10**8)):
+        a, b, r = Decimal(centre.real), Decimal(centre.imag), Decimal(radius)
+        real = imag = np.zeros(0, object)
+        for c in coefficients[::-1].tolist():  # Horner's rule
+            real, imag = (
+                np.r_[Decimal(c.real), r * real] + np.r_[a * real - b * imag, 0],
+                np.r_[Decimal(c.imag), r * imag] + np.r_[a * imag + b * real, 0],
+            )
+    powers = np.array(list(map(complex, real, imag)))
+    return Polynomial(powers if powers.imag.any() else powers.real, [-radius, radius])
 
 
 def least_weight(
-    function: Function,
-    interval: Interval,
-    domain: Interval,
-    degree: int,
-    *,
-    allowed: float | None,
-    noise: float,
+    curve: Curve, radius: float, degree: int, *, allowed: float | None, noise: float
 ) -> Chebyshev | None:
-    """Return Σ cₖTₖ on `domain` that is cheapest to measure, by a linear program, if there is one.
+    """Return Σ cₖTₖ(y/radius) that is cheapest to measure, by a linear program, if there is one.
 
-    With δ = max |f − p| on `interval`, it has the least Σ|cₖ|/(allowed − δ), or if nothing is
+    With δ = max |f − p|, it has the least Σ|cₖ|/(allowed − δ), or if nothing is
     `allowed` in advance, the least noise·Σ|cₖ| + δ. The constant term is free. The first is a
     ratio, so all variables are multiplied by one more, u, that fixes its denominator at 1.
     """
     from scipy.optimize import linprog
 
-    points = _grid(interval, 4 * degree + 41)
-    values = function(points)
+    points = curve.grid(4 * degree + 41)
+    values = curve(points)
     unit = float(np.ptp(values)) or 1.0
     middle = float(values.mean())
-    basis = chebvander((2 * points - sum(domain)) / (domain[1] - domain[0]), degree)
+    basis = chebvander(points / radius, degree)
     gap = np.column_stack([basis, -basis, (middle - values) / unit])
     bounds = np.column_stack([np.vstack([gap, -gap]), -np.ones(2 * len(points))])
     weights = np.tile(np.arange(degree + 1) > 0, 2)
@@ -69,4 +94,4 @@ def least_weight(
     coefficients = positive - negative
     coefficients[np.abs(coefficients) < 1e-12 * unit] = 0
     coefficients[0] += middle
-    return Chebyshev(coefficients, list(domain)).trim()
+    return Chebyshev(coefficients, [-radius, radius]).trim()

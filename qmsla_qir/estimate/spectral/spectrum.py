@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.encode.classical import as_sparse
-from qmsla_qir.encode.matrices import Matrix, PauliSum, ScaledIdentity
+from qmsla_qir.encode.matrices import Array, Matrix, PauliSum, ScaledIdentity
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.exact import exact_matrix
 from qmsla_qir.estimate.spectral.functions import Function
@@ -17,7 +19,8 @@ from qmsla_qir.program.readout import Options, compile_state
 
 Interval = tuple[float, float]
 
-_SYMMETRY = 1e-6  # of the norm; files often hold a symmetric matrix to six digits only
+_SIX_DIGITS = 1e-6  # files often hold a symmetric matrix to six digits only
+_ROUNDING = 1e-14
 _LANCZOS_STEPS = 80
 _SIMULATED_QUBITS = 18  # a circuit up to this wide is simulated to find its interval
 _PAULI_ENTRIES = 2**20
@@ -29,11 +32,15 @@ class Spectrum(NamedTuple):
     hermitian: bool | None
     bounds: Interval  # sure to hold every eigenvalue
     estimate: Interval  # holds them all unless Lanczos missed one
-    reached: Interval | None  # eigenvalues lie at least this far out
-    mean: float = 0.0
+    ritz: Array = np.empty(0)  # in rising order; eigenvalues lie at least as far out
+    mean: complex = 0.0
 
 
-def spectrum_of(state: Expression) -> Spectrum:
+def spectrum_of(state: Expression, *, strict: bool = False) -> Spectrum:
+    """Return the spectrum. If `strict`, a matrix is Hermitian only if it is so to the last digits.
+
+    The diagonal's size says nothing of symmetry, so the skew part is compared with the rest.
+    """
     matrix: Matrix | None = state.source
     if matrix is None and state.state.width <= _SIMULATED_QUBITS:
         program = compile_state(state, Options())
@@ -41,40 +48,52 @@ def spectrum_of(state: Expression) -> Spectrum:
         matrix = exact_matrix(program)
     if matrix is None:
         norm = float(state.operator.alpha) if state.operator else state.scale
-        return Spectrum(None, (-norm, norm), (-norm, norm), None)
+        return Spectrum(None, (-norm, norm), (-norm, norm))
     if isinstance(matrix, ScaledIdentity):
         point = (matrix.value.real,) * 2
-        return Spectrum(not matrix.value.imag, point, point, point, point[0])
-    if isinstance(matrix, PauliSum) and matrix.shape[0] * len(matrix.terms) > _PAULI_ENTRIES:
-        mean, values = matrix.terms.get((0, 0), 0).real, np.array([*matrix.terms.values()])
-        radius = float(np.abs(values).sum()) - abs(mean)
-        hermitian = bool(np.linalg.norm(values.imag) <= _SYMMETRY * np.linalg.norm(values))
-        bounds = mean - radius, mean + radius
-        return Spectrum(hermitian, bounds, bounds, (mean, mean), mean)
-    return _from_entries(matrix, state.scale or 1.0)
+        return Spectrum(not matrix.value.imag, point, point, np.array(point), matrix.value)
+    share = _ROUNDING if strict else _SIX_DIGITS
+    if not isinstance(matrix, PauliSum):
+        rounding = 1e-12 if state.source is None else 0 if strict else _ROUNDING / 4
+        return _from_entries(matrix, state.scale or 1.0, share, rounding)
+    terms = dict(matrix.terms)
+    mean, values = terms.pop((0, 0), 0j), np.array([*terms.values()], complex)
+    radius = float(np.abs(values).sum())
+    hermitian = abs(mean.imag) + float(np.abs(values.imag).sum()) <= share * radius
+    found = Spectrum(hermitian, (-radius, radius), (-radius, radius), np.zeros(1))
+    if hermitian and 0 < matrix.shape[0] * len(terms) <= _PAULI_ENTRIES:
+        found = _from_entries(replace(matrix, terms=terms), radius, math.inf, 0)
+    return _moved(found, 1, mean)
 
 
-def _from_entries(matrix: Matrix, norm: float) -> Spectrum:
-    from scipy.sparse import csr_array
+def _from_entries(matrix: Matrix, norm: float, share: float, rounding: float) -> Spectrum:
+    from scipy.sparse import csr_array, diags_array
 
     entries, size = as_sparse(matrix), matrix.shape[0]
     used, index = np.unique(np.r_[entries.rows, entries.cols], return_inverse=True)
     kept = min(len(used) + 1, size)  # one empty row stands for all of them
-    table = csr_array((entries.values / norm, tuple(index.reshape(2, -1))), (kept, kept))
-    skew = np.linalg.norm((table - table.conj().T).data)
-    if skew > _SYMMETRY * np.linalg.norm(table.data):
-        return Spectrum(False, (-norm, norm), (-norm, norm), None)
-    diagonal = table.diagonal().real
-    radii = abs(table).sum(axis=1) - np.abs(diagonal)
+    table = csr_array((entries.values, tuple(index.reshape(2, -1))), (kept, kept))
+    mean = complex((table.diagonal() / size).sum())
+    table = (table - diags_array(np.full(kept, mean.real))) / norm
+    diagonal, skew = table.diagonal().real, np.linalg.norm((table - table.conj().T).data)
+    off_diagonal = abs(table - diags_array(table.diagonal()))
+    if skew > share * float(np.linalg.norm(off_diagonal.data)) + rounding:
+        return Spectrum(False, (-norm, norm), (-norm, norm), mean=mean)
+    radii = off_diagonal.sum(axis=1)
     bounds = float((diagonal - radii).min()), float((diagonal + radii).max())
-    reached, margin = _lanczos(table)
-    estimate = max(bounds[0], reached[0] - margin[0]), min(bounds[1], reached[1] + margin[1])
-    bounds, estimate, reached = ((a * norm, b * norm) for a, b in (bounds, estimate, reached))
-    return Spectrum(True, bounds, estimate, reached, float(diagonal.sum()) * norm / size)
+    ritz, margin = _lanczos(table, _ROUNDING * max(map(abs, bounds)))
+    estimate = max(bounds[0], ritz[0] - margin[0]), min(bounds[1], ritz[-1] + margin[1])
+    return _moved(Spectrum(True, bounds, estimate, ritz), norm, mean.real)
 
 
-def _lanczos(table: Any) -> tuple[Interval, Interval]:
-    """Return the outermost Ritz values, and how far an eigenvalue may lie from each."""
+def _moved(spectrum: Spectrum, factor: float, mean: complex) -> Spectrum:
+    """Return the spectrum of factor·B + mean·I, given that of a traceless B."""
+    (a, b), (c, d), ritz = (factor * np.array(part) + mean.real for part in spectrum[1:4])
+    return Spectrum(spectrum.hermitian, (float(a), float(b)), (float(c), float(d)), ritz, mean)
+
+
+def _lanczos(table: Any, rounding: float) -> tuple[Array, Array]:
+    """Return the Ritz values, and how far an eigenvalue may lie from the outermost two."""
     size = table.shape[0]
     steps = min(size, _LANCZOS_STEPS, max(10, 2**25 // size))
     basis = np.zeros((steps, size), table.dtype)
@@ -86,11 +105,10 @@ def _lanczos(table: Any) -> tuple[Interval, Interval]:
         for _ in range(2):
             vector = vector - basis.T @ (basis.conj() @ vector)
         small[step + 1, step] = residual = np.linalg.norm(vector)
-        if residual < 1e-14:
+        if residual <= rounding:
             break
     values, vectors = np.linalg.eigh(small[: step + 1, : step + 1])
-    low, high = residual * np.abs(vectors[-1, [0, -1]]) + 1e-14
-    return (float(values[0]), float(values[-1])), (float(low), float(high))
+    return values, residual * np.abs(vectors[-1, [0, -1]]) + rounding
 
 
 def interval_for(
@@ -102,16 +120,18 @@ def interval_for(
             f"{name} is not Hermitian, which {function.name} needs. Use its Hermitian part, "
             "-e '(A + A.H)/2', or the product -e 'A.H*A'."
         )
-    low, high = spectrum.reached or (math.inf, -math.inf)
-    slack = _SYMMETRY * max(map(abs, spectrum.estimate))
-    if not _fits(function, low, high, slack if function.needs == "non-negative" else -slack * 1e-8):
+    low, high = spectrum.ritz.min(initial=math.inf), spectrum.ritz.max(initial=-math.inf)
+    rounding = _ROUNDING * max(map(abs, spectrum.estimate))
+    slack = _SIX_DIGITS * (spectrum.estimate[1] - spectrum.estimate[0]) + rounding
+    if not _fits(function, low, high, slack if function.needs == "non-negative" else -rounding):
         cure = 1.1 * abs(low) + abs(high) / 100 or 1
         raise QmslaError(
             f"{function.name} needs a {function.needs} matrix, but {name} has eigenvalues from "
             f"about {low:.3g} to {high:.3g}. Shift it, as in -e 'A + {cure:.2g}*I'."
         )
     if given is not None:
-        if not -math.inf < given[0] < given[1] < math.inf:
+        numbers = len(given) == 2 and all(isinstance(end, Real) for end in given)
+        if not (numbers and -math.inf < given[0] < given[1] < math.inf):
             raise QmslaError(f"The interval cannot be {given}. Give its low end, then its high.")
         if low < given[0] - slack or high > given[1] + slack:
             raise QmslaError(
@@ -120,14 +140,14 @@ def interval_for(
             )
     (a, b), (c, d) = spectrum.bounds, spectrum.estimate
     tight = b - a <= 1.1 * (d - c) and (not function.needs or min(a / (c or 1), b / (d or 1)) > 0.9)
-    low, high = given or (spectrum.bounds if tight else spectrum.estimate)
+    low, high = map(float, (spectrum.bounds if tight else (c, d)) if given is None else given)
     low = max(low, 0) if function.needs == "non-negative" else low
     if not _fits(function, low, high, 0):
         raise QmslaError(
             f"{function.name} needs a {function.needs} matrix, and the eigenvalues of {name} are "
             f"known only to lie in [{low:.3g}, {high:.3g}]. Give a narrower --interval LOW HIGH."
         )
-    return low, high
+    return low, max(high, low + (64 * math.ulp(low) if low else 1e-300))  # more than a point
 
 
 def _fits(function: Function, low: float, high: float, slack: float) -> bool:

@@ -8,7 +8,7 @@ from qiskit.transpiler import AnalysisPass
 from qmsla_passes.export import compiled
 from qmsla_passes.states import circuit_of, read_state, transpiler_errors
 from qmsla_qir.encode.blocks import gates_of
-from qmsla_qir.program.readout import TESTS
+from qmsla_qir.readouts.compile import TESTS
 
 
 class MatrixStateAnalysis(AnalysisPass):  # type: ignore[misc]

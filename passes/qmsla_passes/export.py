@@ -16,7 +16,8 @@ from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.formats.write import render
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest, NamedQubits, Output
-from qmsla_qir.program.readout import Options, compile_state
+from qmsla_qir.program.options import Options
+from qmsla_qir.readouts.compile import compile_state
 
 _STATE_REGISTERS = ("row", "col", "flag")
 
@@ -76,7 +77,7 @@ def compiled(circuit: QuantumCircuit, *, qir: bool = False) -> Compiled:
         outputs=tuple(Output(name, "other", len(bits)) for name, bits in outputs),
     )
     measured = len(np.unique(gates.control[measures]))
-    return Compiled(_explained(plain, circuit.metadata.get("qmsla", {}), measured), gates)
+    return Compiled(_explained(plain, circuit.metadata.get("qmsla", {}), gates, measured), gates)
 
 
 def _measured_last(gates: Circuit) -> Circuit:
@@ -122,7 +123,9 @@ def _registers(circuit: QuantumCircuit) -> tuple[NamedQubits, ...]:
     return tuple(NamedQubits(name, "other", tuple(wires)) for name, wires in named if wires)
 
 
-def _explained(plain: Manifest, stored: Mapping[str, Any], measured: int) -> Manifest:
+def _explained(
+    plain: Manifest, stored: Mapping[str, Any], gates: Circuit, measured: int
+) -> Manifest:
     """Return the manifest with what the metadata says of the circuit, as far as that still holds.
 
     Gate ranges never do: a transpiler may have moved or merged any gate.
@@ -136,16 +139,8 @@ def _explained(plain: Manifest, stored: Mapping[str, Any], measured: int) -> Man
     before, now = ([(o.name, o.size) for o in manifest.outputs] for manifest in (old, plain))
     if before != now or measured != old.num_bits:
         return replace(plain, registers=registers)
-    return replace(
-        old,
-        test="circuit" if old.test == "state" else old.test,
-        qubits=plain.qubits,
-        two_qubit_gates=plain.two_qubit_gates,
-        registers=registers,
-        factors=(),
-        repeated=0,
-        target=None,
-    )
+    old = replace(old, test=plain.test, decode=plain.decode) if old.is_state else old
+    return replace(old.of_gates(gates, registers), target=None)
 
 
 def _with_roles(plain: Manifest, roles: Mapping[str, str]) -> tuple[NamedQubits, ...]:

@@ -13,9 +13,10 @@ from qmsla_qir.arguments import checked
 from qmsla_qir.formats import load as loading
 from qmsla_qir.language.problem import Input
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.readout import Options, compile_state, compile_trace
+from qmsla_qir.program.options import Options
 from qmsla_qir.program.rewrite import Product
 from qmsla_qir.read.options import ReadOptions
+from qmsla_qir.readouts.compile import compile_state, compile_trace
 
 
 @checked

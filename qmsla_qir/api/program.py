@@ -21,6 +21,7 @@ from qmsla_qir.notebook import card
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.providers import submission
+from qmsla_qir.readouts.compile import readout_of
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -184,7 +185,11 @@ def decode_counts(
     tallies = []
     for member, (where, data) in zip(batch.plan.members, counts, strict=True):
         check_measured(member.manifest)
-        if member.manifest.test == "grover" and len(counts) == 1 and member.manifest.power:
+        if (
+            readout_of(member.manifest).method == "mlae"
+            and len(counts) == 1
+            and member.manifest.power
+        ):
             raise QmslaError("This program is one of a bundle. Decode the whole .zip file.")
         tallies.append(read_counts(data, member.manifest, where, source, shots))
     return decode(batch.plan, tallies, confidence)

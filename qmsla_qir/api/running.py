@@ -11,7 +11,7 @@ import numpy as np
 
 from qmsla_qir.api.program import Bundle, Program
 from qmsla_qir.api.remote import run_on_target, submit_batch
-from qmsla_qir.arguments import checked
+from qmsla_qir.arguments import Default, checked
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.estimate import plan as planning
 from qmsla_qir.estimate.plan import Budget
@@ -28,7 +28,7 @@ def plan(
     *,
     shots: int | None = None,
     error: float | None = None,
-    confidence: float = 0.95,
+    confidence: float = Default(0.95),
     method: str = "sample",
     calibrate: bool = False,
 ) -> Bundle:
@@ -45,7 +45,7 @@ def run(
     *,
     shots: int | None = None,
     error: float | None = None,
-    confidence: float = 0.95,
+    confidence: float = Default(0.95),
     method: str = "sample",
     calibrate: bool = False,
     backend: str | None = None,
@@ -79,7 +79,7 @@ def submit(
     *,
     shots: int | None = None,
     error: float | None = None,
-    confidence: float = 0.95,
+    confidence: float = Default(0.95),
     method: str = "sample",
     calibrate: bool = False,
 ) -> str:
@@ -111,7 +111,7 @@ def as_batch(work: Compiled | Batch, budget: Budget) -> Batch:
         raise QmslaError(
             "A bundle brings its own shots and method. Leave those options out, or plan it again."
         )
-    chosen = work.plan.confidence if budget == Budget() else budget.confidence
+    chosen = work.plan.confidence if isinstance(budget.confidence, Default) else budget.confidence
     return Batch(replace(work.plan, confidence=chosen), work.programs)
 
 

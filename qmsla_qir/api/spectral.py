@@ -13,7 +13,7 @@ from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.estimate.spectral.functions import function_of
 from qmsla_qir.estimate.spectral.plan import Fit, plan_spectral
-from qmsla_qir.program.readout import Options
+from qmsla_qir.program.options import Options
 
 
 @checked

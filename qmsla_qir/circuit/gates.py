@@ -166,6 +166,11 @@ def join(num_qubits: int, circuits: Iterable[Circuit]) -> Circuit:
     )
 
 
+def measurements(qubits: Sequence[int], bits: Sequence[int]) -> Circuit:
+    size = len(qubits)
+    return Circuit.of(max(qubits, default=0) + 1, [MEASURE] * size, qubits, bits, [0] * size)
+
+
 class Builder:
     """Collects single gates and whole circuits, in the order in which they act."""
 

@@ -27,7 +27,8 @@ from qmsla_qir.estimate.plan import Budget, planned_error
 from qmsla_qir.estimate.resources import estimate_resources, resource_lines
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.readout import TESTS, Options
+from qmsla_qir.program.options import Options
+from qmsla_qir.readouts.compile import sampled_test
 
 
 @click.command(cls=Command)
@@ -103,7 +104,7 @@ def _program_facts(program: Compiled, budget: Budget) -> dict[str, Any]:
         "gates": len(circuit),
         "two_qubit_depth": circuit.two_qubit_depth(),
     }
-    if manifest.test in TESTS and manifest.outputs:
+    if sampled_test(manifest) and manifest.outputs:
         plan = as_batch(program, budget).plan
         facts.update(shots=plan.shots, expected_stderr=planned_error(plan))
     return facts

@@ -26,7 +26,7 @@ from qmsla_qir.devices.noise import in_words
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.forecast import Forecast, forecast, largest_trace
 from qmsla_qir.estimate.plan import Budget
-from qmsla_qir.program.readout import Options
+from qmsla_qir.program.options import Options
 from qmsla_qir.providers.records import folder
 from qmsla_qir.providers.submission import provider_target
 

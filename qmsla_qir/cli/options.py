@@ -14,8 +14,9 @@ from qmsla_qir.draw.figures import PICTURES
 from qmsla_qir.encode.states.choose import CHOICES
 from qmsla_qir.estimate.plan import DEFAULT_SHOTS, METHODS, Budget
 from qmsla_qir.formats.write import SUFFIXES
-from qmsla_qir.program.readout import PARTS, TESTS, Options
+from qmsla_qir.program.options import PARTS, Options
 from qmsla_qir.program.ring import PLACEMENTS
+from qmsla_qir.readouts.compile import TESTS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -84,7 +85,7 @@ compile_options = _grouped(
     [
         click.option(
             "--test",
-            type=click.Choice(TESTS),
+            type=click.Choice(list(TESTS)),
             help="hadamard (the default) gives sign and phase; the others give the magnitude.",
         ),
         click.option(

@@ -9,10 +9,9 @@ from qmsla_qir.cli.command import note, say, say_json
 from qmsla_qir.estimate.plan import DEFAULT_SHOTS, planned_error
 from qmsla_qir.estimate.references import Reference
 from qmsla_qir.estimate.result import Result
-from qmsla_qir.estimate.sampling import expected_error
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.readout import TESTS
+from qmsla_qir.readouts.compile import sampled_test
 
 
 def show_result(
@@ -80,7 +79,7 @@ def summary(work: Compiled | Batch) -> str:
         return f"{text} It is exactly 0, because a factor is zero or the terms cancel."
     if manifest.encoding_error:
         text += f" The tolerance adds at most {manifest.encoding_error:.2g}."
-    if manifest.test in TESTS and manifest.outputs:
-        error = expected_error(manifest, DEFAULT_SHOTS)
+    if sampled_test(manifest) and manifest.outputs:
+        error = planned_error(Batch.of(work, DEFAULT_SHOTS).plan)
         text += f" {DEFAULT_SHOTS:,} shots give about ±{error:.2g}."
     return text

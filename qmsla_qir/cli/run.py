@@ -25,7 +25,7 @@ from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.references import Reference, trace_references
 from qmsla_qir.language.problem import Problem
-from qmsla_qir.program.readout import Options
+from qmsla_qir.program.options import Options
 
 
 @click.command(cls=Command)

@@ -29,7 +29,7 @@ from qmsla_qir.estimate.references import spectral_references
 from qmsla_qir.estimate.spectral.functions import FUNCTIONS, function_of
 from qmsla_qir.estimate.spectral.plan import Fit, plan_spectral
 from qmsla_qir.estimate.spectral.routes import ROUTES
-from qmsla_qir.program.readout import Options
+from qmsla_qir.program.options import Options
 
 
 @click.command(cls=Command)

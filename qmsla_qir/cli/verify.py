@@ -17,7 +17,8 @@ from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.exact import exact_matrix, exact_value
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.manifest import Manifest
-from qmsla_qir.program.readout import Options
+from qmsla_qir.program.options import Options
+from qmsla_qir.readouts.compile import readout_of
 
 _AGREEMENT = 1e-10  # of the scale
 
@@ -42,7 +43,7 @@ def verify(
     if isinstance(program, Batch):
         raise QmslaError(f"{inputs[0]} is a bundle. Run it, or verify one program's matrices.")
     manifest = program.manifest
-    value: Any = exact_matrix(program) if manifest.test == "state" else exact_value(program)
+    value: Any = exact_matrix(program) if manifest.is_state else exact_value(program)
     facts = {"expression": manifest.expression, "scale": manifest.scale, **_parts(value)}
     lines = [f"circuit, simulated exactly:  {_shown(value)}"]
     try:
@@ -50,11 +51,13 @@ def verify(
     except QmslaError as error:
         reference = None
         note(f"There is no classical reference. {error}")
+    if program.source:
+        note("These gates are as routing left them, so the program before routing was simulated.")
     agrees = True
     if reference is not None:
         difference = float(np.max(np.abs(value - reference)))
         allowed = _AGREEMENT * manifest.scale + manifest.encoding_error
-        if manifest.test == "swap":  # it reads the square, so rounding enters as its root
+        if _is_squared(manifest):  # it reads the square, so rounding enters as its root
             allowed += min(
                 1e-7 * manifest.scale, manifest.scale * allowed / max(abs(value), 1e-300)
             )
@@ -73,8 +76,12 @@ def verify(
     click.get_current_context().exit(0 if agrees else 1)
 
 
+def _is_squared(manifest: Manifest) -> bool:
+    return not manifest.is_state and readout_of(manifest).order == 4
+
+
 def _as_measured(value: Any, manifest: Manifest) -> Any:
-    if manifest.test == "swap":
+    if _is_squared(manifest):
         return abs(value)
     return {"real": value.real, "imag": 1j * value.imag}.get(manifest.part or "", value)
 

@@ -15,7 +15,8 @@ from qmsla_qir.formats.load import is_ours, load
 from qmsla_qir.language.problem import Problem
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.readout import Options, compile_state, compile_trace
+from qmsla_qir.program.options import Options
+from qmsla_qir.readouts.compile import compile_state, compile_trace
 
 
 class Work(NamedTuple):
@@ -58,9 +59,7 @@ def get_work(
     """
     if len(inputs) == 1 and expression is None and is_ours(inputs[0]):
         found = load(inputs[0])
-        if not (
-            states_are_inputs and isinstance(found, Compiled) and found.manifest.test == "state"
-        ):
+        if not (states_are_inputs and isinstance(found, Compiled) and found.manifest.is_state):
             if options != Options():
                 raise QmslaError(
                     f"{inputs[0]} is compiled already, so options such as --test or --encoder "

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from qmsla_qir.circuit.gates import MEASURE
+from qmsla_qir.circuit.gates import MEASURE, join
 from qmsla_qir.circuit.qiskit_io import from_qiskit, to_qiskit
 from qmsla_qir.devices.targets import Target, target_of
 from qmsla_qir.errors import QmslaError
+from qmsla_qir.program.assemble import phase_gate
 from qmsla_qir.program.compiled import Compiled
 
 
@@ -41,7 +42,7 @@ def _for_device(program: Compiled, target: Target, device: Any) -> Compiled:
 
 
 def _named(program: Compiled, target: Target) -> Compiled:
-    return Compiled(replace(program.manifest, target=target.name), program.circuit, program.base)
+    return program.described(replace(program.manifest, target=target.name))
 
 
 def _is_routed(program: Compiled) -> bool:
@@ -54,8 +55,10 @@ def in_plain_gates(program: Compiled) -> Compiled:
         return program
     bits = {"c": program.manifest.num_bits or 1}
     circuit = from_qiskit(to_qiskit(program.circuit, outputs=bits), measured=True)
-    facts = replace(program.manifest, two_qubit_gates=circuit.two_qubit_gates, factors=())
-    return Compiled(facts, circuit)
+    phase = phase_gate(0.0 if program.manifest.outputs else circuit.phase)
+    circuit = join(circuit.num_qubits, [phase, circuit[:]])
+    manifest = program.manifest.of_gates(circuit, program.manifest.registers)
+    return Compiled(manifest, circuit, source=program.source)
 
 
 def _in_order(program: Compiled) -> Compiled:
@@ -63,7 +66,7 @@ def _in_order(program: Compiled) -> Compiled:
 
     The compiler makes it so, and routing undoes it. Braket reports qubits, and not bits.
     """
-    program = in_plain_gates(program)
+    program = in_plain_gates(program.source or program)
     circuit, manifest = program.circuit, program.manifest
     measures = circuit[circuit.kind == MEASURE]
     measured = [] if program.needs_reset else measures.target[np.argsort(measures.control)].tolist()
@@ -77,8 +80,8 @@ def _in_order(program: Compiled) -> Compiled:
         replace(register, qubits=tuple(wires[list(register.qubits)].tolist()))
         for register in manifest.registers
     )
-    facts = replace(manifest, qubits=len(order), registers=registers, factors=(), repeated=0)
-    return Compiled(facts, circuit.on(wires, len(order)))
+    circuit = circuit.on(wires, len(order))
+    return Compiled(manifest.of_gates(circuit, registers), circuit)
 
 
 def _check(program: Compiled, name: str, qubits: int | None, can_reset: bool) -> None:

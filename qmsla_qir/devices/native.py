@@ -6,17 +6,17 @@ Qiskit's optimisation levels 2 and 3 drop small rotations, so only exact passes 
 from __future__ import annotations
 
 import difflib
-import math
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from qmsla_qir.circuit.gates import CX, ECR, MEASURE, NAMES, RZ, Builder, Circuit
+from qmsla_qir.circuit.gates import CX, ECR, MEASURE, NAMES, Builder, Circuit
 from qmsla_qir.circuit.qiskit_io import from_qiskit, to_qiskit
 from qmsla_qir.devices.routing import Routed, final_measurements, route
 from qmsla_qir.errors import QmslaError
+from qmsla_qir.program.assemble import phase_gate
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.interleave import both_orders
 
@@ -78,15 +78,7 @@ def on_device(program: Compiled, device: Any) -> Compiled:
         replace(register, qubits=tuple(routed.ends[wire] for wire in register.qubits))
         for register in manifest.registers
     )
-    facts = replace(
-        manifest,
-        qubits=native.num_qubits,
-        two_qubit_gates=native.two_qubit_gates,
-        registers=registers,
-        factors=(),
-        repeated=0,
-    )
-    return Compiled(facts, native)
+    return Compiled(manifest.of_gates(native, registers), native, source=program.source or program)
 
 
 def _errors(device: Any, *names: str) -> dict[tuple[int, ...], float]:
@@ -170,8 +162,8 @@ def _translated(routed: Routed, device: Any, bits: int) -> Circuit:
         seed_transpiler=0,
     )
     body, out = from_qiskit(native, measured=True, device=True), Builder(circuit.num_qubits)
-    if not bits:  # on a fresh qubit, RZ is the global phase
-        out.rotate(RZ, routed.ends[0], -2 * math.remainder(body.phase, 2 * math.pi))
+    if not bits:
+        out.extend(phase_gate(body.phase, routed.ends[0]))
     out.extend(body[:])
     out.extend(measurements)
     return out.build()

@@ -58,5 +58,5 @@ def noise_warnings(batch: Batch, target: Target, device: Any = None) -> list[str
         ]
     if any(member.calibrates for member in members):
         return []
-    cure = " --calibrate corrects most of it." * (members[0].manifest.test == "hadamard")
+    cure = " --calibrate corrects most of it." * (members[0].manifest.part is not None)
     return [f"{found}. The others bias the value, and its error bar leaves that out.{cure}"]

@@ -71,8 +71,8 @@ def diagram(manifest: Manifest) -> Diagram:
     if manifest.power or not manifest.factors:
         add(line_of, f"Grover × {manifest.power}" if manifest.factors else "gates")
         add(manifest.wires("phase") if manifest.factors else [], "inverse QFT")
-    read = {"grover": ("test",), "qpe": ("phase",)}.get(manifest.test)
-    measured = [bool(manifest.outputs) and (read is None or r.role in read) for r in registers]
+    read = ("phase" if manifest.bits("phase") else "test") if manifest.repeated else None
+    measured = [bool(manifest.outputs) and read in (None, r.role) for r in registers]
     return Diagram([f"{r.name}[{len(r.qubits)}]" for r in registers], measured, boxes)
 
 

@@ -7,23 +7,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.estimate import amplitude, sampling
-from qmsla_qir.estimate.estimates import Estimate, Span, added, z_score
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.program.bundle import Member, Plan
 from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally
-
-_METHODS = {"grover": "mlae", "qpe": "qpe"}
+from qmsla_qir.readouts.compile import readout_of
+from qmsla_qir.readouts.estimates import Estimate, Span, added, calibrated, z_score
 
 
 def check_measured(manifest: Manifest) -> None:
     """Refuse a program whose counts would not give a number."""
-    if manifest.test in ("state", "circuit"):
-        raise QmslaError(
-            f"{manifest.expression} is a matrix or a plain circuit, and not a number to estimate. "
-            "Put it inside tr(...), or look at it with `qmsla verify` or `qmsla inspect`."
-        )
+    readout_of(manifest)
     if not manifest.outputs:
         raise QmslaError(
             f"The program for {manifest.expression} measures nothing. "
@@ -41,7 +35,7 @@ def decode(plan: Plan, tallies: Sequence[Tally], confidence: float | None = None
         if tally.shots < 1:
             raise QmslaError(f"There are no shots for {member.manifest.expression}. Run it again.")
         terms.setdefault(member.term, []).append((member, tally))
-    bounds = any(member.manifest.test == "qpe" for member in plan.members)
+    bounds = any(readout_of(member.manifest).is_bound for member in plan.members)
     each = 1 - (1 - plan.confidence) / len(terms) if bounds else plan.confidence
     estimate = added([_term(group, each) for group in terms.values()], bounds=bounds)
     return _result(plan, tallies, estimate)
@@ -52,22 +46,14 @@ def _term(group: Sequence[tuple[Member, Tally]], confidence: float) -> Estimate:
     runs = [(member.manifest, tally) for member, tally in group if not member.calibrates]
     if not runs:
         raise QmslaError("The bundle has a calibration with nothing to correct. Emit it again.")
-    manifest, tallies = runs[0][0], [tally for _, tally in runs]
-    if manifest.test == "grover":
-        estimate = amplitude.mlae([m.power for m, _ in runs], tallies, confidence).as_part(
-            manifest.part
-        )
-    elif manifest.test == "qpe":
-        estimate = amplitude.qpe(manifest.power + 1, tallies[0], confidence).as_part(manifest.part)
-    else:
-        shots = sum(tally.shots for tally in tallies)
-        estimate = added(
-            [sampling.sampled(m, t, confidence).scaled(t.shots / shots) for m, t in runs]
-        )
+    manifest = runs[0][0]
+    readout = readout_of(manifest)
+    estimate = readout.estimate(runs, confidence)
     for member, tally in group:
         if member.calibrates:
-            survival = sampling.sampled(member.manifest, tally, confidence)
-            estimate = sampling.calibrated(estimate, survival)
+            estimate = calibrated(
+                estimate, readout.estimate([(member.manifest, tally)], confidence)
+            )
     return estimate.scaled(manifest.scale)
 
 
@@ -102,7 +88,7 @@ def _result(plan: Plan, tallies: Sequence[Tally], estimate: Estimate) -> Result:
         imag_interval=imag_interval,
         confidence=plan.confidence,
         part=part,
-        method=next((_METHODS[m.test] for m in manifests if m.test in _METHODS), "sample"),
+        method=next((readout_of(m).method for m in manifests), "sample"),
         shots=sum(tally.shots for tally in tallies),
         lost_shots=sum(tally.lost for tally in tallies),
         two_qubit_gates=sum(
@@ -137,13 +123,18 @@ def _warnings(result: Result, manifests: Sequence[Manifest]) -> Iterator[str]:
     elif abs(result.value) < 3 * result.stderr:
         wanted = max(abs(result.value), result.stderr) / 10
         if result.method == "sample":
-            power = 4 if manifests[0].test == "swap" else 2
+            power = readout_of(manifests[0]).order
             cure = f"About {result.shots * (result.stderr / wanted) ** power:.0e} shots would give"
         else:
             cure = "Ask with --error for"
         yield (
             "This result is mostly shot noise: it cannot be told from 0. "
             f"{cure} ±{wanted:.2g}, and a smaller true value needs more."
+        )
+    if any(member.calibrates for member in result._evidence[0].members):
+        yield (
+            "--calibrate leaves some bias, which the interval does not include: its circuit "
+            "hardly sees dephasing, and several percent can remain."
         )
     if result.lost_shots:
         yield f"The device marked {result.lost_shots:,} shots as lost. They are left out."

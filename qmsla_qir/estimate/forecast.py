@@ -17,12 +17,12 @@ from qmsla_qir.devices.targets import Target, price
 from qmsla_qir.encode.classical import as_dense
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.decode import check_measured
-from qmsla_qir.estimate.estimates import z_score
 from qmsla_qir.estimate.plan import planned_error
 from qmsla_qir.program.bundle import Batch, Plan
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.rewrite import Product, rewritten
 from qmsla_qir.providers.submission import check_shots, fitted, split
+from qmsla_qir.readouts.estimates import z_score
 
 _LARGEST_SVD = 1024
 

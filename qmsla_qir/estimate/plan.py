@@ -6,15 +6,18 @@ import math
 from dataclasses import dataclass, replace
 from numbers import Real
 
+from qmsla_qir.arguments import Default
+from qmsla_qir.devices.fit import for_target
+from qmsla_qir.devices.targets import target_of
 from qmsla_qir.errors import QmslaError, check_choice
-from qmsla_qir.estimate import amplitude
 from qmsla_qir.estimate.decode import check_measured
-from qmsla_qir.estimate.estimates import z_score
-from qmsla_qir.estimate.sampling import expected_error, shots_for
 from qmsla_qir.program.bundle import Batch, Member, Plan, summed
-from qmsla_qir.program.calibration import calibration
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.grover import amplified, one_part, phase_estimation
+from qmsla_qir.readouts import amplitude
+from qmsla_qir.readouts.compile import readout_of, sampled_test
+from qmsla_qir.readouts.estimates import z_score
+from qmsla_qir.readouts.grover import amplified, phase_estimation
+from qmsla_qir.readouts.hadamard import one_part
 
 METHODS = ("sample", "mlae", "qpe")
 DEFAULT_SHOTS = 10_000
@@ -26,7 +29,7 @@ class Budget:
 
     shots: int | None = None
     error: float | None = None
-    confidence: float = 0.95
+    confidence: float = Default(0.95)
     method: str = "sample"
     calibrate: bool = False
 
@@ -61,10 +64,15 @@ class Budget:
 def plan(program: Compiled, budget: Budget) -> Batch:
     """Return what to run so that the budget holds whatever the trace turns out to be."""
     manifest = program.manifest
-    if budget.method == "sample" or manifest.test == "state":
+    if budget.method == "sample" or manifest.is_state:
         check_measured(manifest)
-    if manifest.test in ("grover", "qpe"):
+    if (test := sampled_test(manifest)) is None:
+        readout_of(manifest)
         raise QmslaError("This program is one of a bundle. Give the whole .zip file.")
+    if (budget.calibrate or budget.method != "sample") and program.source:
+        batch, target = plan(program.source, budget), target_of(manifest.target)
+        routed = [program if p is program.source else for_target(p, target) for p in batch.programs]
+        return batch.with_programs(routed)
     budget = budget.left_after(manifest.encoding_error)
     if budget.method != "sample":
         parts = ["real", "imag"] if manifest.part == "both" else [manifest.part or "real"]
@@ -72,11 +80,13 @@ def plan(program: Compiled, budget: Budget) -> Batch:
         return summed(batches, manifest.expression, confidence=budget.confidence)
     shots = budget.shots or DEFAULT_SHOTS
     if budget.error is not None:
-        shots = shots_for(manifest, budget.error, budget.confidence)
+        error = max(budget.error / manifest.scale, 1e-70) if manifest.scale else math.inf
+        shots = math.ceil(test.shots_for(manifest, error, budget.confidence)) + 1
     if not budget.calibrate:
         return Batch.of(program, shots, budget.confidence)
     # How much noise widens the error is known only afterwards. This allows for a third lost.
-    each, check = max(1, shots // 2) if budget.error is None else 4 * shots, calibration(program)
+    each = max(1, shots // 2) if budget.error is None else 4 * shots
+    check = test.calibration(program)
     members = Member(manifest, each), Member(check.manifest, each, calibrates=True)
     return Batch(Plan(manifest.expression, members, budget.confidence), (program, check))
 
@@ -106,14 +116,5 @@ def planned_error(plan: Plan) -> float:
     for member in plan.members:
         if not member.calibrates:
             terms.setdefault(member.term, []).append(member)
-    return math.hypot(*map(_term_error, terms.values()))
-
-
-def _term_error(members: list[Member]) -> float:
-    manifest = members[0].manifest
-    if manifest.test == "qpe":
-        return manifest.scale * 2 * math.pi / (manifest.power + 1)
-    if manifest.test == "grover":
-        information = sum(m.shots * (2 * m.manifest.power + 1) ** 2 for m in members)
-        return manifest.scale / math.sqrt(information)
-    return expected_error(manifest, members[0].shots)
+    firsts = ((members[0].manifest, members) for members in terms.values())
+    return math.hypot(*(m.scale * readout_of(m).planned_error(members) for m, members in firsts))

@@ -8,17 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from qmsla_qir.estimate.decode import decode
-from qmsla_qir.estimate.estimates import z_score
 from qmsla_qir.estimate.plan import Budget, plan
 from qmsla_qir.estimate.result import Result
-from qmsla_qir.estimate.sampling import sampled, shot_variance
 from qmsla_qir.program.bundle import Batch, Member
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.tally import Tally
 from qmsla_qir.progress import tracked
+from qmsla_qir.readouts.compile import TESTS
+from qmsla_qir.readouts.estimates import z_score
 from qmsla_qir.simulate.local import Backend, check_time
 
-_LEAST_TILT = 0.04  # a lower one saves under 4% more, and hardly a shot hits
 _LEAST_FOR_PILOT = 1000
 
 
@@ -58,10 +57,11 @@ def run_program(
     if budget.method != "sample" or budget.calibrate or most < _LEAST_FOR_PILOT:
         return run_batch(batch, backend, random, budget.error)
     first = min(max(most // 20, 150), 10_000)
-    if manifest.test != "hadamard" and budget.error is not None:  # the worst case is far too dear
+    tilts = "tilt" in TESTS[manifest.test].takes
+    if not tilts and budget.error is not None:  # the worst case may be far too dear
         check_time(backend, [program], [math.ceil((manifest.scale / budget.error) ** 2)])
         return run_batch(Batch.of(program, first, budget.confidence), backend, random, budget.error)
-    if manifest.test != "hadamard" or not pilot:
+    if not (tilts and pilot):
         return run_batch(batch, backend, random, budget.error)
     check_time(backend, [program], [most])
     return _with_pilot(batch, first, budget, backend, random)
@@ -70,22 +70,15 @@ def run_program(
 def _with_pilot(
     batch: Batch, first: int, budget: Budget, backend: Backend, random: np.random.Generator
 ) -> Result:
-    """The variance is least at the tilt |t|/(1 + |t|). The pilot's shots count too."""
+    """Let a short run tune the program. Its shots count too."""
     program, manifest = batch.programs[0], batch.programs[0].manifest
     trial = backend.sample(program, first, random)
-    glance = sampled(manifest, trial, budget.confidence)
-    size = abs(glance.value) + glance.stderr
-    if not (manifest.part == "both" or (manifest.real and manifest.part == "real")):
-        hit = (sum(trial.hits.values()) + math.sqrt(first)) / first  # shows the other part too
-        size = max(size, math.sqrt(max(hit - manifest.tilt, 0) / (1 - manifest.tilt)))
-    size = min(size, 1)
-    tilt = max(size / (1 + size), _LEAST_TILT)
-    tilted, shots = program.with_tilt(tilt), batch.plan.shots - first
+    tilted, variance = TESTS[manifest.test].tuned(program, trial)
+    shots = batch.plan.shots - first
     if budget.error is not None:
         ratio = (
             z_score(budget.confidence) * manifest.scale / (budget.error - manifest.encoding_error)
         )
-        variance = min(shot_variance(manifest, tilt, t) for t in (size, abs(glance.value)))
         shots = max(math.ceil(variance * ratio**2) - first // 2, first)
     main = Tally()
     while True:

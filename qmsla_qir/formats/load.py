@@ -19,11 +19,13 @@ from qmsla_qir.circuit.gates import MEASURE, Circuit
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.files import reader
 from qmsla_qir.formats import qasm3, qir
+from qmsla_qir.formats.source import source_in
 from qmsla_qir.formats.write import BUNDLE_MANIFEST, member_name
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.bundle import Batch, Plan
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
+from qmsla_qir.readouts.compile import READOUTS
 
 _BITCODE = (b"BC\xc0\xde", b"\xde\xc0\x17\x0b")
 _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # as PowerShell saves redirected output
@@ -74,11 +76,15 @@ def parse(data: bytes, where: str) -> Compiled:
         packed = re.compile(rb'.*?="([^"]*)').match(data, attribute) if attribute >= 0 else None
     if packed is None:
         raise _not_ours(where)
-    manifest = Manifest.from_json(
-        _json(packed[0] if comment else packed[1], not comment, where), where
-    )
+    stored = _json(packed[0] if comment else packed[1], not comment, where)
+    manifest = Manifest.from_json(stored, where)
+    if not (manifest.test in READOUTS or manifest.is_state or manifest.is_plain):
+        raise QmslaError(f"The manifest of {where} is damaged (impossible test). Emit it again.")
     check_limit("qubits", manifest.qubits, f"{where} has {{}} qubits")
-    return Compiled(manifest, partial(_gates, data, bool(comment), manifest, where))
+    gates = partial(_gates, data, bool(comment), manifest, where)
+    return Compiled(
+        manifest, gates, source=partial(source_in, stored, where) if "source" in stored else None
+    )
 
 
 def _not_ours(where: str) -> QmslaError:
@@ -100,8 +106,8 @@ def _gates(data: bytes, is_qasm: bool, manifest: Manifest, where: str) -> Circui
     lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(data), "utf-8-sig", "replace")
     circuit = (qasm3.read_qasm3 if is_qasm else qir.read_qir)(lines, manifest, where)
     measured = len(np.unique(circuit.control[circuit.kind == MEASURE]))
-    needed = manifest.factor_span()[1]
-    whole = manifest.test == "circuit" or measured == manifest.num_bits
+    needed = max((stop for factor in manifest.factors for _, stop in factor.gates), default=0)
+    whole = manifest.is_plain or measured == manifest.num_bits
     if not whole or len(circuit) < needed or circuit.two_qubit_gates != manifest.two_qubit_gates:
         raise QmslaError(
             f"The gates in {where} are not those that its manifest lists: the file was edited or "

@@ -71,8 +71,8 @@ def declarable(program: Compiled) -> Compiled:
     manifest = program.manifest
     quantum = safe_names([register.name for register in manifest.registers])
     registers = tuple(replace(r, name=n) for r, n in zip(manifest.registers, quantum, strict=True))
-    declared = Compiled(replace(manifest, registers=registers), program.circuit).register_sizes()
+    declared = program.described(replace(manifest, registers=registers)).register_sizes()
     classical = safe_names([output.name for output in manifest.outputs], _DATA_BIN | {*declared})
     outputs = tuple(replace(o, name=n) for o, n in zip(manifest.outputs, classical, strict=True))
     fields = {**vars(manifest), "registers": registers, "outputs": outputs, "original": manifest}
-    return Compiled(_Renamed(**fields), program.circuit, program.base)
+    return program.described(_Renamed(**fields))

@@ -10,6 +10,7 @@ from dataclasses import replace
 from qmsla_qir.circuit.gates import CX, ECR, MEASURE, NAMES, RZ, Circuit
 from qmsla_qir.devices.targets import QasmDialect
 from qmsla_qir.formats.lines import Gate, gate_lines, parse_gates
+from qmsla_qir.formats.source import file_manifest
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
 
@@ -30,7 +31,7 @@ def qasm3_text(program: Compiled, dialect: QasmDialect) -> Iterator[str]:
         outputs = {"c": program.manifest.num_bits} if outputs else {}
     qubits, bits = _elements(registers), _elements(outputs)
     names = {**dict(enumerate(NAMES)), CX: dialect.cx}
-    yield f"OPENQASM 3.0;\n{MARK}{json.dumps(program.manifest.to_json())}\n"
+    yield f"OPENQASM 3.0;\n{MARK}{json.dumps(file_manifest(program))}\n"
     if dialect.stdgates:
         yield 'include "stdgates.inc";\n'
     if (circuit.kind == ECR).any():

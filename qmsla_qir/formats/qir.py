@@ -13,6 +13,7 @@ import numpy as np
 from qmsla_qir.circuit.gates import CX, CZ, ECR, MEASURE, NAMES, RESET, RZ, SX, Circuit
 from qmsla_qir.devices.targets import QirDialect
 from qmsla_qir.formats.lines import Gate, gate_lines, parse_gates
+from qmsla_qir.formats.source import file_manifest
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
 
@@ -61,7 +62,7 @@ def qir_text(program: Compiled, dialect: QirDialect) -> Iterator[str]:
     recorded = [("tuple", "i64"), ("array", "i64"), ("result", result)]
     for name, first in recorded[: 3 if manifest.outputs else 1]:
         yield f"declare void @__quantum__rt__{name}_record_output({first}, {text})\n"
-    yield _attributes(manifest, dialect.opaque, dialect.adaptive or program.needs_reset)
+    yield _attributes(program, dialect.opaque, dialect.adaptive or program.needs_reset)
 
 
 def _pointer(kind: str, index: int) -> str:
@@ -88,8 +89,9 @@ def _records(manifest: Manifest, result: str, text: str) -> tuple[str, str]:
     return "".join(labels), "".join(calls)
 
 
-def _attributes(manifest: Manifest, opaque: bool, adaptive: bool) -> str:
-    packed = base64.b64encode(json.dumps(manifest.to_json()).encode()).decode()
+def _attributes(program: Compiled, opaque: bool, adaptive: bool) -> str:
+    manifest = program.manifest
+    packed = base64.b64encode(json.dumps(file_manifest(program)).encode()).decode()
     return f"""
 attributes #0 = {{ "entry_point" "output_labeling_schema" \
 "qir_profiles"="{"adaptive" if adaptive else "base"}_profile" \

@@ -77,11 +77,11 @@ class Input:
 
 def _emitted(path: str, options: ReadOptions) -> Contents:
     program = load(path)
-    if isinstance(program, Compiled) and program.manifest.test == "circuit":  # a user's own
+    if isinstance(program, Compiled) and program.manifest.is_plain:  # a user's own
         return read_file(path, options)
     if (
         not isinstance(program, Compiled)
-        or program.manifest.test != "state"
+        or not program.manifest.is_state
         or not program.manifest.factors
     ):
         raise QmslaError(

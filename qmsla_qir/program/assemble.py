@@ -1,17 +1,17 @@
-"""Writing placed blocks out as one flat program, with its registers, measurements and manifest."""
+"""Writing placed blocks out as a program, with its registers, measurements and manifest."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from itertools import count, islice
 from typing import Any
 
-from qmsla_qir.circuit.gates import MEASURE, RESET, RZ, Builder, Circuit, join
-from qmsla_qir.encode.blocks import Blocks, Encoding
+from qmsla_qir.circuit.gates import RESET, RZ, Builder, Circuit, measurements
+from qmsla_qir.encode.blocks import Blocks, Encoding, GateBlock, place
 from qmsla_qir.limits import check_limit
-from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.interleave import interleaved
+from qmsla_qir.program.compiled import Compiled, ProgramBlock
 from qmsla_qir.program.manifest import Factor, Manifest, NamedQubits, Output
 from qmsla_qir.program.ring import Site
 from qmsla_qir.progress import tracked
@@ -23,8 +23,9 @@ _REUSED = ("bond", "flag")
 
 @dataclass(frozen=True)
 class Step:
-    """Some blocks, and the factor of a ring that they stand for, if any."""
+    """Some blocks, their role in the program, and the factor that they stand for, if any."""
 
+    role: str
     blocks: Blocks
     site: Site | None = None
     place: tuple[int, int] = (0, 0)  # the ring, and the factor's position in it
@@ -39,12 +40,19 @@ class Step:
         )
 
 
-@dataclass
 class Draft:
     """A program whose gates are not yet made. Its registers may list any wires in any order."""
 
-    registers: list[NamedQubits] = field(default_factory=list)
-    steps: list[Step] = field(default_factory=list)
+    def __init__(self) -> None:
+        self.registers: list[NamedQubits] = []
+        self.steps: list[Step] = []
+        self.wires = count()
+
+    def new_wires(self, number: int) -> tuple[int, ...]:
+        return tuple(islice(self.wires, number))
+
+    def add_gates(self, role: str, gates: Circuit, wires: Sequence[int]) -> None:
+        self.steps.append(Step(role, place(GateBlock(gates), wires)))
 
     def declare(self, name: str, role: str, wires: Iterable[int]) -> None:
         if qubits := tuple(wires):
@@ -59,49 +67,44 @@ def assemble(
     wires = _Wires(draft, held, measure)
     data = sum(placed.block.holds_data for step in draft.steps for placed in step.blocks)
     encoding = encoding._replace(tolerance=encoding.tolerance / max(data, 1))
-    out, factors, error = wires.out, {}, 0.0
+    blocks, factors, error, size = list[ProgramBlock](), {}, 0.0, 0
+    order = {at: i for i, at in enumerate(sorted(step.place for step in draft.steps if step.site))}
     for number, step in enumerate(tracked(draft.steps, "Encoding")):
-        wires.begin(step)
+        blocks.append(ProgramBlock("measure", wires.begin(step)))
         distinct = {
-            placed: placed.encoded(out.num_qubits, encoding, wires.home)
+            placed: placed.encoded(len(wires.home), encoding, wires.home)
             for placed in dict.fromkeys(step.blocks)
         }
         made = [distinct[placed] for placed in step.blocks]
-        start = len(out)
-        for block in made:
-            out.extend(block.circuit)
-        check_limit("gates", len(out), "The program has at least {} gates")
+        gates = [block.circuit for block in made] or [Circuit.of(0)]
+        blocks += [ProgramBlock(step.role, g, step.site and order[step.place]) for g in gates]
+        size += sum(map(len, gates))
+        check_limit("gates", size, "The program has at least {} gates")
         error += sum(block.error for block in made)
         if step.site:
             encoder = " + ".join(dict.fromkeys(block.encoder for block in made if block.encoder))
-            sizes = tuple(len(block.circuit) for block in made)
-            factors[step.place] = wires.factor(step, step.site, encoder, start, sizes)
-        wires.end(step, number)
-    circuit, registers = wires.finish()
-    lead = _phase_gate(circuit)
-    listed = [
-        replace(factor, gates=tuple((a + len(lead), b + len(lead)) for a, b in factor.gates))
-        for _, factor in sorted(factors.items())
-    ]
-    circuit, described = interleaved(join(circuit.num_qubits, [lead, circuit[:]]), listed)
+            factors[step.place] = wires.factor(step, step.site, encoder)
+        blocks.append(ProgramBlock("measure", wires.end(step, number)))
+    blocks.append(ProgramBlock("measure", wires.measured(wires.kept if measure else ())))
     manifest = Manifest(
-        qubits=circuit.num_qubits,
-        two_qubit_gates=circuit.two_qubit_gates,
-        registers=registers,
+        qubits=wires.width,
+        two_qubit_gates=0,
+        registers=wires.registers(),
         outputs=wires.outputs,
-        factors=described,
+        factors=tuple(factors[at] for at in order),
         encoding_error=error * facts["scale"],
         **facts,
     )
-    return Compiled(manifest, circuit)
+    phase = phase_gate(sum(block.gates.phase for block in blocks))
+    return Compiled.of(manifest, [ProgramBlock("phase", phase), *blocks])
 
 
-def _phase_gate(circuit: Circuit) -> Circuit:
-    """Return the global phase as an RZ on a fresh qubit, which every format can hold."""
-    out, phase = Builder(circuit.num_qubits), circuit.phase
+def phase_gate(phase: Any, qubit: int = 0) -> Circuit:
+    """Return a global phase as an RZ on a fresh qubit, which every format can hold."""
+    out = Builder(qubit + 1)
     if isinstance(phase, float | int):
         phase = math.remainder(phase, 2 * math.pi)
-    out.rotate(RZ, 0, -2 * phase)
+    out.rotate(RZ, qubit, -2 * phase)
     return out.build()
 
 
@@ -111,7 +114,7 @@ class _Wires:
     def __init__(self, draft: Draft, held: Sequence[NamedQubits], measure: bool) -> None:
         every = [wire for register in draft.registers for wire in register.qubits]
         check_limit("qubits", len(every), "The program needs {} qubits")
-        self.out, self.held = Builder(len(every)), held
+        self.held = held
         self.bit = {wire: bit for bit, wire in enumerate(every)} if measure else {}
         self.outputs = tuple(
             Output(f"{r.name}_bits", _READ_AS.get(r.role, "zero"), len(r.qubits))
@@ -125,37 +128,38 @@ class _Wires:
         self.width, self.free = len(self.kept), list[int]()
         self.last_use = {w: number for number, step in enumerate(draft.steps) for w in step.wires}
 
-    def begin(self, step: Step) -> None:
+    def begin(self, step: Step) -> Circuit:
+        """Give the step's wires their qubits, and return the resets of those that are reused."""
+        out = Builder(len(self.home))
         for wire in step.wires:
             if self.home[wire] < 0 and self.free:
                 self.home[wire] = self.free.pop(0)
-                self.out.add(RESET, self.home[wire])
+                out.add(RESET, self.home[wire])
             elif self.home[wire] < 0:
                 self.home[wire], self.width = self.width, self.width + 1
+        return out.build()
 
-    def end(self, step: Step, number: int) -> None:
-        for wire in step.wires:
-            if self.home[wire] >= len(self.kept) and self.last_use[wire] == number:
-                self.out.add(MEASURE, self.home[wire], self.bit[wire])
-                self.free.append(self.home[wire])
+    def end(self, step: Step, number: int) -> Circuit:
+        """Free the qubits that are finished, and return their measurements."""
+        borrowed = [wire for wire in step.wires if self.home[wire] >= len(self.kept)]
+        done = [wire for wire in borrowed if self.last_use[wire] == number]
+        self.free += self._qubits(done)
+        return self.measured(done)
 
-    def factor(
-        self, step: Step, site: Site, encoder: str, start: int, sizes: tuple[int, ...]
-    ) -> Factor:
+    def measured(self, wires: Sequence[int]) -> Circuit:
+        return measurements(self._qubits(wires), [self.bit[wire] for wire in wires])
+
+    def factor(self, step: Step, site: Site, encoder: str) -> Factor:
         row, col, flags = map(self._qubits, (site.row, site.col, site.flags))
         switch = None if step.switch is None else self.home[step.switch]
-        gates, term = ((start, start + sum(sizes)),), step.place[0]
-        return Factor(
-            site.name, site.shape, site.role, encoder, term, gates, sizes, row, col, flags, switch
-        )
+        facts = site.name, site.shape, site.role, encoder, step.place[0]
+        return Factor(*facts, (), (), row, col, flags, switch)
 
-    def finish(self) -> tuple[Circuit, tuple[NamedQubits, ...]]:
-        for wire in self.kept if self.bit else ():
-            self.out.add(MEASURE, self.home[wire], self.bit[wire])
+    def registers(self) -> tuple[NamedQubits, ...]:
         registers = [replace(r, qubits=self._qubits(r.qubits)) for r in self.held]
         if self.width > len(self.kept):
             registers.append(NamedQubits("bonds", "bond", tuple(range(len(self.kept), self.width))))
-        return replace(self.out.build(), num_qubits=self.width), tuple(registers)
+        return tuple(registers)
 
     def _qubits(self, wires: Sequence[int]) -> tuple[int, ...]:
         return tuple(self.home[wire] for wire in wires)

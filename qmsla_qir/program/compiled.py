@@ -1,36 +1,38 @@
-"""A compiled program: flat gates with their manifest."""
+"""A compiled program: its blocks with their roles, their flat gates, and its manifest."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from qmsla_qir.circuit.gates import MEASURE, RESET, RY, Circuit
+from qmsla_qir.circuit.gates import MEASURE, RESET, RZ, Circuit, join
 from qmsla_qir.circuit.qiskit_io import to_qiskit
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.program.manifest import Manifest
+from qmsla_qir.program.interleave import interleaved
+from qmsla_qir.program.manifest import Manifest, Span
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 
-def tilt_angle(tilt: float) -> float:
-    """Return the RY angle that makes √tilt·|0⟩ + √(1 − tilt)·|1⟩."""
-    if not 0 < tilt < 1:
-        raise QmslaError(f"The tilt cannot be {tilt}. Give a weight between 0 and 1, such as 0.1.")
-    return 2 * math.atan2(math.sqrt(1 - tilt), math.sqrt(tilt))
+class ProgramBlock(NamedTuple):
+    """A block's gates on a program's qubits. Any global phase counts only in the block "phase"."""
+
+    role: str  # phase, tilt, spread, select, factor, read, measure, or "gates" if it is not known
+    gates: Circuit
+    factor: int | None = None  # its place in the manifest's factors
 
 
 class Compiled:
     """Gates that run from |0…0⟩, measurements included, and what they mean.
 
     Gates may be given as a function, which is called when they are first needed. For amplitude
-    estimation, `base` is the Hadamard test that those gates would repeat.
+    estimation, `base` is the Hadamard test that those gates would repeat. `source` is the program
+    that a routed one came from, or a function that finds it.
     """
 
     def __init__(
@@ -38,12 +40,69 @@ class Compiled:
         manifest: Manifest,
         gates: Circuit | Callable[[], Circuit],
         base: Compiled | None = None,
+        source: Compiled | Callable[[Circuit], Compiled | None] | None = None,
     ) -> None:
-        self.manifest, self._gates, self.base = manifest, gates, base
+        self.manifest, self._gates, self.base, self._source = manifest, gates, base, source
+
+    @classmethod
+    def of(cls, manifest: Manifest, blocks: Iterable[ProgramBlock]) -> Compiled:
+        """Return the program of these blocks, with a manifest that says where their gates are."""
+        kept = tuple(block for block in blocks if len(block.gates) or block.factor is not None)
+        spans, starts, sizes, position = [], dict[int, int](), defaultdict(list), 0
+        for role, gates, factor in kept:
+            if factor is not None:
+                starts.setdefault(factor, position)
+                sizes[factor].append(len(gates))
+            elif role != "measure":
+                spans.append(Span(role, position, position + len(gates)))
+            position += len(gates)
+        listed = [
+            replace(f, gates=((starts[i], starts[i] + sum(sizes[i])),), blocks=tuple(sizes[i]))
+            for i, f in enumerate(manifest.factors)
+        ]
+        circuit, factors = interleaved(join(manifest.qubits, (b.gates for b in kept))[:], listed)
+        manifest = replace(manifest, two_qubit_gates=circuit.two_qubit_gates, factors=factors)
+        program = cls(replace(manifest, blocks=tuple(spans)), circuit)
+        program.blocks = kept
+        return program
 
     @cached_property
     def circuit(self) -> Circuit:
         return self._gates if isinstance(self._gates, Circuit) else self._gates()
+
+    @cached_property
+    def blocks(self) -> tuple[ProgramBlock, ...]:
+        """The blocks in order. Those of a file are cut from its gates once, by its manifest."""
+        circuit, manifest = self.circuit, self.manifest
+        spans = manifest.blocks or _version_1_spans(manifest, circuit)
+        found = [
+            ((s.start, s.stop), ProgramBlock(s.role, circuit[s.start : s.stop])) for s in spans
+        ]
+        for number, factor in enumerate(manifest.factors):
+            own, ends = factor.own_gates(circuit), factor.gates[0]
+            found += [(ends, ProgramBlock("factor", gates, number)) for gates in own]
+        ranges = [*(ends for ends, block in found if block.factor is None), (len(circuit),) * 2]
+        ranges += [ends for factor in manifest.factors for ends in factor.gates]
+        for (_, stop), (start, _) in pairwise(sorted([(0, 0), *ranges])):
+            if start < stop:  # the manifest is not of these gates
+                return (ProgramBlock("gates", circuit),)
+            if len(gap := circuit[stop:start]):
+                role = "measure" if (gap.kind >= MEASURE).all() else "gates"
+                found.append(((stop, start), ProgramBlock(role, gap)))
+        return tuple(block for _, block in sorted(found, key=lambda pair: pair[0]))
+
+    def replacing(self, role: str, gates: Circuit) -> list[ProgramBlock]:
+        """Return the blocks, with these gates in the one of this role."""
+        return [b._replace(gates=gates) if b.role == role else b for b in self.blocks]
+
+    @cached_property
+    def source(self) -> Compiled | None:
+        """The program that this one was routed from, whose bits are the same."""
+        return self._source(self.circuit) if callable(self._source) else self._source
+
+    def described(self, manifest: Manifest) -> Compiled:
+        """Return the same gates under another manifest."""
+        return Compiled(manifest, lambda: self.circuit, self.base, self._source)
 
     @property
     def size(self) -> int:
@@ -89,9 +148,18 @@ class Compiled:
                 "circuit first."
             )
 
-    def with_tilt(self, tilt: float) -> Compiled:
-        """Return a Hadamard test with another tilt, which only its first RY holds."""
-        circuit, angle = self.circuit, self.circuit.angle.copy()
-        test = self.manifest.wires("test")[0]
-        angle[np.argmax((circuit.kind == RY) & (circuit.target == test))] = tilt_angle(tilt)
-        return Compiled(replace(self.manifest, tilt=tilt), replace(circuit, angle=angle))
+
+def _version_1_spans(manifest: Manifest, circuit: Circuit) -> tuple[Span, ...]:
+    """Return the blocks around the factors, which version 1 wrote in a fixed order, unlisted."""
+    ends = [end for factor in manifest.factors for span in factor.gates for end in span]
+    if not ends or manifest.repeated:
+        return ()
+    first, last, tests = min(ends), max(ends), len(manifest.wires("test"))
+    phase = int(first > 0 and circuit.kind[0] == RZ)
+    stop = last + int((circuit.kind[last:] < MEASURE).sum())
+    ending = tests + {"imag": 1, "both": 4}.get(manifest.part or "", 0)
+    cuts = 0, phase, phase + min(tests, 1), phase + tests, first
+    spans = [*map(Span, ("phase", "tilt", "spread", "select"), cuts, cuts[1:])]
+    read = stop - ending - 2 * len(manifest.wires("left"))
+    spans += [Span("select", last, read), Span("read", read, stop)]
+    return tuple(span for span in spans if span.start < span.stop)

@@ -3,27 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from itertools import accumulate, pairwise
 from typing import Any
 
-import numpy as np
-
-from qmsla_qir.encode.matrices import Array
+from qmsla_qir.circuit.gates import Circuit, join
 from qmsla_qir.errors import QmslaError
 
-FORMAT_VERSION = 1
-
-# How to decode, by test. A shot "hits" if every bit of the role "zero" reads 0.
-RULES = {
-    "hadamard": "scale * mean(hit * (-1)^parity(sign) * u) / (2*sqrt(tilt*(1-tilt))), with u = 1 "
-    "for the real part, i for the imaginary part, and sqrt(2)*(1 - i*(-1)^axis) for both",
-    "overlap": "magnitude = scale * sqrt(mean(hit))",
-    "swap": "magnitude = scale * sqrt(mean(hit * (-1)^parity(left AND right)))",
-    "state": "amplitudes * scale = vec of the padded matrix, where every flag reads 0",
-    "grover": "mean((-1)^sign) = cos((2*power + 1) * arccos(part of the trace / scale))",
-    "qpe": "part of the trace = scale * cos(2*pi * phase / 2^(number of phase bits))",
-    "circuit": "none: this is a plain circuit",
-}
+FORMAT_VERSION = 2
+_NEW_IN_2: dict[str, Any] = {"blocks": []}
 
 
 @dataclass(frozen=True)
@@ -60,13 +48,22 @@ class Factor:
     flags: tuple[int, ...]
     switch: int | None
 
-    def positions(self) -> list[Array]:
-        """Return where in the program each block's gates are."""
-        listed = np.concatenate([np.arange(start, stop) for start, stop in self.gates])
-        return np.split(listed, np.cumsum(self.blocks))[:-1]
+    def own_gates(self, circuit: Circuit) -> list[Circuit]:
+        """Return the gates of each of its blocks, or one empty circuit if it has none."""
+        own = join(circuit.num_qubits, (circuit[start:stop] for start, stop in self.gates))
+        return [own[a:b] for a, b in pairwise(accumulate(self.blocks or (0,), initial=0))]
 
 
-_LISTS = {"registers": NamedQubits, "outputs": Output, "factors": Factor}
+@dataclass(frozen=True)
+class Span:
+    """Where the gates are of a block that is no factor."""
+
+    role: str
+    start: int
+    stop: int
+
+
+_LISTS = {"registers": NamedQubits, "outputs": Output, "factors": Factor, "blocks": Span}
 
 
 @dataclass(frozen=True)
@@ -89,6 +86,8 @@ class Manifest:
     power: int = 0  # how often amplitude estimation applies the Grover operator
     repeated: int = 0  # how many of the first gates are the Hadamard test that it repeats
     target: str | None = None
+    blocks: tuple[Span, ...] = ()
+    decode: str = "none: this is a plain circuit"  # the rule from counts to the value, in words
 
     @property
     def num_bits(self) -> int:
@@ -101,10 +100,19 @@ class Manifest:
     def wires(self, *roles: str) -> list[int]:
         return [wire for r in self.registers if r.role in roles for wire in r.qubits]
 
-    def factor_span(self) -> tuple[int, int]:
-        """Return where the factors' gates start and stop."""
-        ends = [end for factor in self.factors for span in factor.gates for end in span]
-        return min(ends, default=0), max(ends, default=0)
+    @property
+    def is_state(self) -> bool:
+        return self.test == "state"
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is a user's own circuit, of which we know no meaning."""
+        return self.test == "circuit"
+
+    def of_gates(self, circuit: Circuit, registers: tuple[NamedQubits, ...]) -> Manifest:
+        """Return the manifest for a transpiled form, in which no block can be told apart."""
+        sizes = replace(self, qubits=circuit.num_qubits, two_qubit_gates=circuit.two_qubit_gates)
+        return replace(sizes, registers=registers, factors=(), blocks=(), repeated=0)
 
     @property
     def named_qubits(self) -> int:
@@ -113,12 +121,13 @@ class Manifest:
 
     def to_json(self) -> dict[str, Any]:
         lists = {key: [dict(vars(item)) for item in getattr(self, key)] for key in _LISTS}
-        return {"format_version": FORMAT_VERSION, **vars(self), **lists, "decode": RULES[self.test]}
+        return {"format_version": FORMAT_VERSION, **vars(self), **lists}
 
     @classmethod
     def from_json(cls, data: Any, where: str) -> Manifest:
         """Return a checked manifest. `where` names its file in a message."""
         check_version(data, FORMAT_VERSION, where)
+        data = {**_NEW_IN_2, **data} if data["format_version"] == 1 else data
         try:
             nested = {key: tuple(_made(kind, x) for x in data[key]) for key, kind in _LISTS.items()}
             manifest: Manifest = _made(cls, {**data, **nested})
@@ -142,8 +151,9 @@ class Manifest:
         ]
         counts += [n for f in self.factors for n in (f.term, *f.blocks, *f.shape)]
         counts += [n for f in self.factors for a, b in f.gates for n in (a, b - a)]
+        counts += [n for span in self.blocks for n in (span.start, span.stop - span.start)]
         checks = {
-            "test": self.test in RULES,
+            "test": isinstance(self.test, str) and isinstance(self.decode, str),
             "part": self.part in (None, "real", "imag", "both"),
             "scale": 0 <= self.scale < math.inf and 0 <= self.encoding_error < math.inf,
             "tilt": 0 < self.tilt < 1,

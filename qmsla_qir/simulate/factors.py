@@ -44,17 +44,17 @@ class FactorSimulator:
         self._steps: dict[bytes, list[Multiplexer]] = {}
         self._states: dict[bytes, Array] = {}
 
-    def matrix(self, circuit: Circuit, factor: Factor, switch: int) -> Matrix:
-        """Return what a factor contributes to the ring where its switch has this value."""
+    def matrix(self, gates: Sequence[Circuit], factor: Factor, switch: int) -> Matrix:
+        """Return what a factor's blocks contribute to the ring where its switch has this value."""
         applied = factor.role.startswith("apply")
         if applied and not switch:  # its idle neighbours offer and accept |0…0⟩ alone
-            state = self.matrix(circuit, replace(factor, role="prepare", col=()), switch)
+            state = self.matrix(gates, replace(factor, role="prepare", col=()), switch)
             column, size = as_sparse(state), 2 ** len(factor.row)
             return Sparse.from_entries(
                 (size, size), [0], [0], [column.values[column.rows == 0].sum()]
             )
         rows, cols = len(factor.row), len(factor.col)
-        blocks = _own_blocks(circuit, factor, switch)
+        blocks = _own_blocks(gates, factor, switch)
         keys = [bytes(f"{applied} {rows} {cols} {len(factor.flags)}", "ascii")]
         for digest in map(cache(_digest), blocks):
             keys.append(hashlib.sha256(keys[-1] + digest).digest())
@@ -105,12 +105,12 @@ class FactorSimulator:
         return states[:rows].copy() if inputs else states[: rows * cols, 0].reshape(cols, rows).T
 
 
-def _own_blocks(circuit: Circuit, factor: Factor, switch: int) -> list[Circuit]:
+def _own_blocks(gates: Sequence[Circuit], factor: Factor, switch: int) -> list[Circuit]:
     """Return the factor's blocks on wires of their own: rows, columns, flags. A state prepares."""
     wires = [*dict.fromkeys((*factor.row, *factor.col, *factor.flags))]
     blocks, known = [], dict[bytes, Circuit]()
-    for positions in factor.positions():
-        block = circuit[positions]
+    for block in gates:
+        block = block[:]
         if (key := _digest(block)) not in known:
             if np.any(block.kind[block.target == factor.switch] != RZ):
                 raise NotARingError
@@ -122,7 +122,7 @@ def _own_blocks(circuit: Circuit, factor: Factor, switch: int) -> list[Circuit]:
 
 def confined(circuit: Circuit, wires: Sequence[int]) -> Circuit:
     """Return unitary gates that touch only `wires`, as a circuit on just those."""
-    local = np.full(circuit.num_qubits, -2)
+    local = np.full(max([*wires, *circuit.busy_qubits()], default=0) + 1, -2)
     local[list(wires)] = range(len(wires))
     moved = circuit.on(local, len(wires))
     if np.any(moved.kind > CZ) or np.any(moved.target == -2) or np.any(moved.control == -2):

@@ -45,7 +45,7 @@ def local_backend(name: str | None, noise: Any, first: Compiled | None) -> Backe
         return LOCAL[name]()
     ring = RingBackend()
     try:
-        if first is not None and first.manifest.outputs and first.manifest.test != "circuit":
+        if first is not None and first.manifest.outputs and not first.manifest.is_plain:
             ring.odds(first)
     except NotARingError:
         if name is None:

@@ -6,8 +6,8 @@ from collections import Counter
 
 import numpy as np
 
+from qmsla_qir.devices.fit import in_plain_gates
 from qmsla_qir.devices.targets import QirDialect
-from qmsla_qir.errors import QmslaError
 from qmsla_qir.formats.qir import qir_text
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.tally import Tally, tally
@@ -28,8 +28,7 @@ class QirBackend:
     def sample(self, program: Compiled, shots: int, random: np.random.Generator) -> Tally:
         import qirrunner
 
-        if program.circuit.has_device_gates:
-            raise QmslaError("This program is in an IBM device's own gates. Use --backend aer.")
+        program = in_plain_gates(program)
         module = "".join(qir_text(program, QirDialect(opaque=True))).encode()
         counts = Counter[int]()
         for done in tracked(range(0, shots, _SHOTS_AT_ONCE), "Sampling"):

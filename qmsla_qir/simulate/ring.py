@@ -9,21 +9,21 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from itertools import groupby, pairwise
+from itertools import groupby
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qmsla_qir.circuit.gates import CX, MEASURE, RZ, Circuit, H, join
+from qmsla_qir.circuit.gates import CX, Circuit, H, join
 from qmsla_qir.circuit.sparse_state import SparseState, evolve_sparse
 from qmsla_qir.encode.classical import conjugated, stored_values
 from qmsla_qir.encode.matrices import Matrix
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.grover import base_of
-from qmsla_qir.program.readout import bell_measurement
 from qmsla_qir.program.tally import Outcome, Tally
 from qmsla_qir.progress import tracked
+from qmsla_qir.readouts.grover import base_of
+from qmsla_qir.readouts.swap import bell_measurement
 from qmsla_qir.simulate.factors import FactorSimulator, NotARingError, confined, product
 
 Odds = dict[Outcome, float]
@@ -60,19 +60,24 @@ class RingBackend:
         """Return the probability of each outcome that hits."""
         if program not in self._odds:
             test = program.manifest.test
+            source = program.source or program
             method = {"swap": self._swap, "grover": self._amplified, "qpe": self._amplified}
-            self._odds[program] = method.get(test, self._steered)(program)
+            self._odds[program] = method.get(test, self._steered)(source)
         return self._odds[program]
 
     def amplitude(self, program: Compiled) -> complex:
         """Return the amplitude of |0…0⟩ before the measurements."""
-        state = self._control_state(program)
+        state = self._control_state(program.source or program)
         return complex(state.values[state.indices == 0].sum())
 
     def matrix(self, program: Compiled) -> tuple[Matrix, complex]:
         """Return the padded matrix that a state's gates prepare, and its global phase."""
         phase, _, _ = _ends(program, [])
-        return self._factors.matrix(program.circuit, program.manifest.factors[0], 1), phase
+        return self._matrix(program, 0, 1), phase
+
+    def _matrix(self, program: Compiled, number: int, switch: int) -> Matrix:
+        gates = [block.gates for block in program.blocks if block.factor == number]
+        return self._factors.matrix(gates, program.manifest.factors[number], switch)
 
     def _steered(self, program: Compiled) -> Odds:
         axis, select = (len(program.manifest.wires(role)) for role in ("axis", "select"))
@@ -99,10 +104,8 @@ class RingBackend:
             for f in manifest.factors
         ]
         matrices = [
-            {value: self._factors.matrix(program.circuit, factor, value) for value in {*values}}
-            for factor, values in tracked(
-                list(zip(manifest.factors, switches, strict=True)), "Simulating"
-            )
+            {value: self._matrix(program, number, value) for value in {*switches[number]}}
+            for number in tracked(range(len(switches)), "Simulating")
         ]
         values = state.values * phase
         for _, group in groupby(range(len(matrices)), lambda i: manifest.factors[i].term):
@@ -122,7 +125,7 @@ class RingBackend:
         _, head, tail = _ends(program, wires)
         if len(head) or not tail.same_gates(bell_measurement(len(wires) // 2)):
             raise NotARingError
-        psi, *phi = (self._factors.matrix(program.circuit, f, 1) for f in manifest.factors)
+        psi, *phi = (self._matrix(program, number, 1) for number in range(len(manifest.factors)))
         hit = (float(np.linalg.norm(stored_values(psi))) * product(phi)[1]) ** 2
         signal = abs(product([conjugated(psi), *phi])[0]) ** 2
         return {Outcome(0): (hit + signal) / 2, Outcome(1): (hit - signal) / 2}
@@ -148,23 +151,16 @@ class RingBackend:
 
 def _ends(program: Compiled, wires: list[int]) -> tuple[complex, Circuit, Circuit]:
     """Return the global phase, and the gates before and after the factors, moved to `wires`."""
-    circuit = program.circuit
-    ranges = sorted(span for factor in program.manifest.factors for span in factor.gates)
-    first, last = program.manifest.factor_span()
-    filled = [(first, first), *(span for span in ranges if span[0] < span[1]), (last, last)]
-    if not ranges or any(
-        start < stop or np.any(circuit.kind[stop:start] < MEASURE)
-        for (_, stop), (start, _) in pairwise(filled)
-    ):
+    blocks = [block for block in program.blocks if block.role != "measure"]
+    at = [place for place, block in enumerate(blocks) if block.factor is not None]
+    if not at or at[-1] - at[0] >= len(at):
         raise NotARingError
-    head, tail, phase = circuit[:first], circuit[last:], 1 + 0j
-    if len(head) and head.kind[0] == RZ:
-        head, phase = head[1:], complex(np.exp(-0.5j * head.angle[0]))
-    return (
-        phase,
-        confined(head[head.kind < MEASURE], wires),
-        confined(tail[tail.kind < MEASURE], wires),
+    turns = [angle for block in blocks if block.role == "phase" for angle in block.gates.angle]
+    head, tail = (
+        confined(join(0, (block.gates for block in end if block.role != "phase"))[:], wires)
+        for end in (blocks[: at[0]], blocks[at[-1] + 1 :])
     )
+    return complex(np.exp(-0.5j * sum(turns))), head, tail
 
 
 def _gathered(tail: Circuit, tests: list[int]) -> Circuit:

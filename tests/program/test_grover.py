@@ -55,7 +55,7 @@ def test_a_saved_bundle_runs_and_decodes(tmp_path, method, format):
 
 def test_a_bundle_too_long_to_write_is_refused_unbuilt(tmp_path):
     bundle = qmsla.plan(qmsla.trace(CHAIN), method="mlae", error=1e-7)
-    with pytest.raises(qmsla.QmslaError, match="larger --error"):
+    with pytest.raises(qmsla.QmslaError, match="larger error="):
         bundle.save(tmp_path / "b.zip")
     assert not any("circuit" in vars(member._compiled) for member in bundle.programs)
 

@@ -22,8 +22,9 @@ from qmsla_qir.estimate.spectral.spectrum import Interval, interval_for, spectru
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.bundle import Batch, summed
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.readout import Options, compile_trace
+from qmsla_qir.program.options import Options
 from qmsla_qir.progress import tracked
+from qmsla_qir.readouts.compile import compile_trace
 
 _EVEN_TILT = 0.25  # at which a real trace's variance is 1/3 whatever its value
 _FEWEST_SHOTS = 30

@@ -26,7 +26,6 @@ from qmsla_qir.encode.blocks import steered_cost
 from qmsla_qir.encode.classical import stored_values
 from qmsla_qir.encode.matrices import Sparse
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.estimate.estimates import z_score
 from qmsla_qir.estimate.plan import DEFAULT_SHOTS, Budget
 from qmsla_qir.estimate.spectral.functions import Function
 from qmsla_qir.estimate.spectral.polynomials import Curve, least_weight, recentred
@@ -34,6 +33,7 @@ from qmsla_qir.estimate.spectral.spectrum import Interval, Spectrum
 from qmsla_qir.limits import limit
 from qmsla_qir.program.rewrite import Product
 from qmsla_qir.program.ring import ring
+from qmsla_qir.readouts.estimates import z_score
 
 ROUTES = ("auto", "moments", "product", "walk")
 _RING_DEGREES = (*range(13), 14, 16, 20, 24, 32, 40)

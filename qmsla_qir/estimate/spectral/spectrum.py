@@ -15,7 +15,8 @@ from qmsla_qir.encode.matrices import Array, Matrix, PauliSum, ScaledIdentity
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.exact import exact_matrix
 from qmsla_qir.estimate.spectral.functions import Function
-from qmsla_qir.program.readout import Options, compile_state
+from qmsla_qir.program.options import Options
+from qmsla_qir.readouts.compile import compile_state
 
 Interval = tuple[float, float]
 

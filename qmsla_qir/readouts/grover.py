@@ -6,42 +6,19 @@ sign included. The Grover operator Q = A·(2|0…0⟩⟨0…0| − I)·A†·Z h
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from qmsla_qir.circuit.controlled import fourier, reflect_about_zero, work_qubits
-from qmsla_qir.circuit.gates import CZ, MEASURE, Builder, Circuit, H, X, Z, join
-from qmsla_qir.errors import QmslaError
+from qmsla_qir.circuit.gates import CZ, Builder, Circuit, H, X, Z, join, measurements
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest, NamedQubits, Output
-from qmsla_qir.program.readout import hadamard_ending
 
-
-def one_part(program: Compiled, part: str) -> Compiled:
-    """Return a Hadamard test for this part alone, with no tilt and no measurement."""
-    manifest = program.manifest
-    if manifest.test != "hadamard" or not manifest.factors or program.needs_reset:
-        raise QmslaError(
-            "Amplitude estimation runs a Hadamard test forwards and backwards. Compile the "
-            "matrices with the hadamard test, without --reuse-qubits and not for a device."
-        )
-    tests, axis = manifest.wires("test"), manifest.wires("axis")
-    gates = program.with_tilt(0.5).circuit
-    gates = gates[gates.kind != MEASURE][: -len(hadamard_ending(len(tests), manifest.part))]
-    width = manifest.qubits - len(axis)  # the axis qubit is the last
-    circuit = join(width, [gates, hadamard_ending(len(tests), part).on(tests, width)])
-    changes = replace(
-        manifest,
-        qubits=width,
-        two_qubit_gates=circuit.two_qubit_gates,
-        registers=tuple(r for r in manifest.registers if r.role != "axis"),
-        outputs=(),
-        part=part,
-        tilt=0.5,
-    )
-    return Compiled(changes, circuit)
+_RULES = {
+    "grover": "mean((-1)^sign) = cos((2*power + 1) * arccos(part of the trace / scale))",
+    "qpe": "part of the trace = scale * cos(2*pi * phase / 2^(number of phase bits))",
+}
 
 
 def amplified(base: Compiled, power: int) -> Compiled:
@@ -65,10 +42,11 @@ def base_of(program: Compiled) -> Compiled | None:
     registers = tuple(r for r in manifest.registers if r.role not in ("phase", "work"))
     width = sum(len(register.qubits) for register in registers)
     gates = replace(program.circuit[: manifest.repeated], num_qubits=width)
-    base = Compiled(replace(manifest, test="hadamard", qubits=width, registers=registers), gates)
+    facts = replace(manifest, test="hadamard", qubits=width, registers=registers, repeated=0)
+    base = Compiled(facts, gates)
     if len(gates) * manifest.power > len(program.circuit):
         return None
-    build = _phase_gates if manifest.test == "qpe" else _amplified_gates
+    build = _phase_gates if manifest.bits("phase") else _amplified_gates
     return base if build(base, manifest).same_gates(program.circuit) else None
 
 
@@ -85,6 +63,7 @@ def _manifest(base: Compiled, test: str, power: int, output: Output, bits: int) 
     return replace(
         base.manifest,
         test=test,
+        decode=_RULES[test],
         qubits=total,
         two_qubit_gates=base.manifest.two_qubit_gates
         + power * turn
@@ -133,8 +112,5 @@ def _phase_gates(base: Compiled, manifest: Manifest) -> Circuit:
     return _measured(manifest.qubits, parts, wires)
 
 
-def _measured(width: int, parts: Sequence[Circuit], wires: Sequence[int]) -> Circuit:
-    size = len(wires)
-    return join(
-        width, [*parts, Circuit.of(width, [MEASURE] * size, wires, range(size), [0] * size)]
-    )[:]
+def _measured(width: int, parts: list[Circuit], wires: list[int]) -> Circuit:
+    return join(width, [*parts, measurements(wires, range(len(wires)))])[:]

@@ -13,8 +13,8 @@ from itertools import count
 import numpy as np
 
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.estimate.estimates import Estimate, z_score
 from qmsla_qir.program.tally import Outcome, Tally
+from qmsla_qir.readouts.estimates import Estimate, z_score
 
 _GROWTH = 1.5  # of the depth; doubling leaves angles at which the likelihood has twin peaks
 _MARGIN = 1.15  # on z, since the likelihood is not quite normal

@@ -1,0 +1,47 @@
+"""How to compile a trace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from qmsla_qir.encode.blocks import Encoding
+from qmsla_qir.encode.states.choose import CHOICES
+from qmsla_qir.errors import QmslaError, check_choice
+from qmsla_qir.program.ring import PLACEMENTS
+
+PARTS = ("real", "imag", "both")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to compile a trace. `qmsla.trace` documents each field."""
+
+    test: str = "hadamard"
+    part: str | None = None
+    measure: bool = True
+    tilt: float | None = None
+    encoder: str = "auto"
+    tolerance: float = 0.0
+    balance: bool = False
+    reuse_qubits: bool = False
+    least_depth: bool = False
+    placement: str = "auto"
+
+    def __post_init__(self) -> None:
+        check_choice("encoder", self.encoder, CHOICES)
+        check_choice("part", self.part or "real", PARTS)
+        check_choice("placement", self.placement, PLACEMENTS)
+        if not 0 <= self.tolerance < 1:
+            raise QmslaError(
+                f"The tolerance cannot be {self.tolerance}. "
+                "Give a share of the scale from 0 to below 1, such as 0.01."
+            )
+        if self.reuse_qubits and (not self.measure or self.least_depth):
+            raise QmslaError(
+                "--reuse-qubits measures as it goes, one factor after another. Leave it out, or "
+                "leave out --no-measure and --least-depth."
+            )
+
+    @property
+    def encoding(self) -> Encoding:
+        return Encoding(self.encoder, self.tolerance)

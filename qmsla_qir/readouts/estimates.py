@@ -1,0 +1,100 @@
+"""One estimated number with its uncertainty, and how such numbers combine."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from statistics import NormalDist
+from typing import NamedTuple
+
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.program.tally import Tally
+
+ONE_SIGMA = 0.6827
+Span = tuple[float, float]  # how far an interval reaches below and above the value
+
+
+def z_score(confidence: float) -> float:
+    if not 0.5 <= confidence <= 1 - 1e-12:
+        raise QmslaError(
+            f"The confidence cannot be {confidence}. "
+            "Give a probability from 0.5 to below 1, such as 0.95 for 95%."
+        )
+    return NormalDist().inv_cdf((1 + confidence) / 2)
+
+
+class Estimate(NamedTuple):
+    value: complex
+    stderr: float
+    real: Span = (0.0, 0.0)
+    imag: Span = (0.0, 0.0)
+
+    @property
+    def reach(self) -> float:
+        """The farthest that the truth can lie from the value, within the intervals."""
+        return math.hypot(max(self.real), max(self.imag))
+
+    def scaled(self, factor: float) -> Estimate:
+        (a, b), (c, d) = self.real, self.imag
+        spans = (a * factor, b * factor), (c * factor, d * factor)
+        return Estimate(self.value * factor, self.stderr * factor, *spans)
+
+    def as_part(self, part: str | None) -> Estimate:
+        """Return a real estimate as the real or the imaginary part of a number."""
+        return Estimate(1j * self.value, self.stderr, imag=self.real) if part == "imag" else self
+
+
+def added(estimates: Sequence[Estimate], *, bounds: bool = False) -> Estimate:
+    """Return the sum of independent estimates. Spans add in squares, unless they are bounds."""
+
+    def total(values: Sequence[float]) -> float:
+        return sum(values) if bounds else math.hypot(*values)
+
+    real = total([r.real[0] for r in estimates]), total([r.real[1] for r in estimates])
+    imag = total([r.imag[0] for r in estimates]), total([r.imag[1] for r in estimates])
+    stderr = math.hypot(max(real), max(imag)) if bounds else total([r.stderr for r in estimates])
+    return Estimate(sum(r.value for r in estimates), stderr, real, imag)
+
+
+def signed_mean(tally: Tally, confidence: float, *, by_axis: bool = False) -> Estimate:
+    """Return the mean of shots that count +1, −1 or 0.
+
+    Imagined shots of each sign (as Agresti and Coull add) keep the interval valid when few hit,
+    or when all agree.
+    """
+    minus = sum(n for o, n in tally.hits.items() if o.sign ^ (by_axis and not o.axis))
+    hits, z = sum(tally.hits.values()), z_score(confidence)
+
+    def padded(extra: float) -> tuple[float, float]:
+        shots = tally.shots + 2 * extra
+        up, down = (hits - minus + extra) / shots, (minus + extra) / shots
+        misses = max(tally.shots - hits, 0) / shots
+        return up - down, math.sqrt((4 * up * down + (up + down) * misses) / shots)
+
+    value, (centre, spread) = (hits - 2 * minus) / tally.shots, padded(z * z / 2)
+    reach = abs(value - centre) + z * spread
+    return Estimate(value, padded(0.5)[1], (reach, reach))
+
+
+def root_of(square: float, interval: Span, one_sigma: Span) -> Estimate:
+    """Return |t| from an estimate of |t|², and the ends of two intervals for that."""
+    value, *ends = (math.sqrt(min(max(x, 0), 1)) for x in (square, *interval, *one_sigma))
+    return Estimate(
+        value, max(value - ends[2], ends[3] - value), (value - ends[0], ends[1] - value)
+    )
+
+
+def calibrated(estimate: Estimate, survival: Estimate) -> Estimate:
+    """Return an estimate divided by the share of the signal that survived, with both errors."""
+    share, margin = survival.value.real, survival.real[0]
+    if share < 2 * margin:
+        raise QmslaError(
+            f"No signal is left: the calibration circuit, ideally 1, gave {share:.2g} ± "
+            f"{margin:.2g}. Use fewer two-qubit gates (--tolerance, --encoder best), a better "
+            "device or more shots."
+        )
+    value = estimate.value / share
+    real = math.hypot(estimate.real[0], value.real * margin) / (share - margin)
+    imag = math.hypot(estimate.imag[0], value.imag * margin) / (share - margin) * any(estimate.imag)
+    stderr = math.hypot(estimate.stderr, abs(value) * survival.stderr) / share
+    return Estimate(value, stderr, (real, real), (imag, imag))

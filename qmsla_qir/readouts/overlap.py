@@ -1,0 +1,44 @@
+"""The overlap test: run the ring as it is. The odds that every qubit reads 0 are |t|²."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest
+from qmsla_qir.program.options import Options
+from qmsla_qir.program.rewrite import Product
+from qmsla_qir.program.tally import Tally
+from qmsla_qir.readouts.estimates import ONE_SIGMA, Estimate, root_of
+from qmsla_qir.readouts.protocol import Test
+from qmsla_qir.readouts.rings import RingDraft
+
+
+class Overlap(Test):
+    name, takes, is_amplitude = "overlap", frozenset({"reuse_qubits"}), True
+
+    def compile(self, products: Sequence[Product], options: Options) -> Compiled:
+        draft = RingDraft(products, options)
+        draft.add_rings([None])
+        return draft.assembled(test=self.name, decode="magnitude = scale * sqrt(mean(hit))")
+
+    def sampled(self, manifest: Manifest, tally: Tally, confidence: float) -> Estimate:
+        from scipy.special import betaincinv
+
+        hits, shots = sum(tally.hits.values()), tally.shots
+
+        def interval(confidence: float) -> tuple[float, float]:  # Clopper and Pearson's, exact
+            misses, tail = shots - hits, (1 - confidence) / 2
+            low = betaincinv(hits, misses + 1, tail) if hits > 0 else 0.0
+            return low, betaincinv(hits + 1, misses, 1 - tail) if misses > 0 else 1.0
+
+        found = root_of(hits / shots, interval(confidence), interval(ONE_SIGMA))
+        normal = math.sqrt(max(1 - hits / shots, 1 / shots) / shots) / 2
+        return found._replace(stderr=normal) if hits >= 5 else found
+
+    def variance(self, manifest: Manifest, size: float = 0.0) -> float:
+        return (1 - size**2) / 4
+
+    def shots_for(self, manifest: Manifest, error: float, confidence: float) -> float:
+        return math.log(2 / (1 - confidence)) / error**2  # what no hit at all needs

@@ -1,0 +1,76 @@
+"""What the rest of the compiler knows of a test."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.program.bundle import Member
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest
+from qmsla_qir.program.options import Options
+from qmsla_qir.program.rewrite import Product
+from qmsla_qir.program.tally import Tally
+from qmsla_qir.readouts.estimates import Estimate, added, z_score
+
+Runs = Sequence[tuple[Manifest, Tally]]
+
+
+class Readout:
+    """One way from a program's counts to a number. Values here are normalised by the scale."""
+
+    name: str  # the manifest's `test`
+    method = "sample"  # as `--method` names it
+    order = 2  # the shots needed grow as 1/error to this power
+    is_bound = False  # its error is a bound, so errors add plainly and not in squares
+    is_amplitude = False  # unmeasured, its amplitude of |0…0⟩ is the value, phase included
+
+    def estimate(self, runs: Runs, confidence: float) -> Estimate:
+        """Return the value from all the programs of one term."""
+        raise NotImplementedError
+
+    def planned_error(self, members: Sequence[Member]) -> float:
+        """Return the standard error to expect where the trace is small."""
+        raise NotImplementedError
+
+
+class Test(Readout):
+    """A readout that users choose with `--test`: one program, sampled."""
+
+    takes: frozenset[str] = frozenset()  # which of part, tilt and reuse_qubits it has a use for
+
+    def compile(self, products: Sequence[Product], options: Options) -> Compiled:
+        """Return the program, or refuse a trace to which this test does not apply."""
+        raise NotImplementedError
+
+    def sampled(self, manifest: Manifest, tally: Tally, confidence: float) -> Estimate:
+        """Return the value from one program's shots."""
+        raise NotImplementedError
+
+    def variance(self, manifest: Manifest, size: float = 0.0) -> float:
+        """Return the variance of one shot, for a trace with |t| = size."""
+        raise NotImplementedError
+
+    def estimate(self, runs: Runs, confidence: float) -> Estimate:
+        shots = sum(tally.shots for _, tally in runs)
+        return added([self.sampled(m, t, confidence).scaled(t.shots / shots) for m, t in runs])
+
+    def planned_error(self, members: Sequence[Member]) -> float:
+        return math.pow(self.variance(members[0].manifest) / members[0].shots, 1 / self.order)
+
+    def shots_for(self, manifest: Manifest, error: float, confidence: float) -> float:
+        """Return shots enough for this error whatever the trace."""
+        z, worst = z_score(confidence), max(self.variance(manifest, size) for size in (0, 1))
+        return worst * (z / error) ** 2 + 2 * z * z / error
+
+    def tuned(self, program: Compiled, trial: Tally) -> tuple[Compiled, float]:
+        """Return the program that a short run speaks for, and the variance of one of its shots."""
+        return program, self.variance(program.manifest)
+
+    def calibration(self, program: Compiled) -> Compiled:
+        """Return a program with the same two-qubit gates, whose ideal value is 1."""
+        raise QmslaError(
+            f"--calibrate has no circuit of known value for the {self.name} test. "
+            "Compile the matrices with the hadamard test."
+        )

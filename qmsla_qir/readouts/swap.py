@@ -1,0 +1,63 @@
+"""The swap test: prepare ψ beside φ, and measure pairs in the Bell basis. It reads |t|²."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from qmsla_qir.circuit.gates import Builder, Circuit, H
+from qmsla_qir.encode.blocks import conjugate_blocks, moved, transpose_blocks
+from qmsla_qir.program.assemble import Step
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest
+from qmsla_qir.program.options import Options
+from qmsla_qir.program.rewrite import Product
+from qmsla_qir.program.tally import Tally
+from qmsla_qir.readouts.estimates import ONE_SIGMA, Estimate, root_of, signed_mean, z_score
+from qmsla_qir.readouts.protocol import Test
+from qmsla_qir.readouts.rings import RingDraft
+
+_RULE = "magnitude = scale * sqrt(mean(hit * (-1)^parity(left AND right)))"
+
+
+class Swap(Test):
+    name, order = "swap", 4
+
+    def compile(self, products: Sequence[Product], options: Options) -> Compiled:
+        draft = RingDraft(products, options, single=True)
+        made = draft.rings[0]
+        first = made.sites[0]
+        row, col = draft.new_wires(len(first.row)), draft.new_wires(len(first.col))
+        left, right = first.row + first.col, row + col
+        draft.declare("phi", "left", left)
+        draft.declare("psi", "right", right)
+        draft.declare_ring(replace(made, bonds=((), (), *made.bonds[2:])))
+        for position in made.schedule()[:-1]:
+            site = made.sites[position]
+            draft.steps.append(Step("factor", site.blocks, site, (0, position)))
+        copied = dict(zip(left, right, strict=True))
+        onto = [copied.get(wire, wire) for wire in range(max((*left, *first.flags), default=0) + 1)]
+        blocks = moved(conjugate_blocks(transpose_blocks(first.blocks)), onto)
+        draft.steps.append(Step("factor", blocks, replace(first, role="prepare", row=row, col=col)))
+        draft.add_gates("read", bell_measurement(len(left)), left + right)
+        return draft.assembled(test=self.name, decode=_RULE)
+
+    def sampled(self, manifest: Manifest, tally: Tally, confidence: float) -> Estimate:
+        wide, narrow = (signed_mean(tally, sure) for sure in (confidence, ONE_SIGMA))
+        mean = wide.value.real
+        return root_of(mean, *((mean - e.reach, max(mean, 0) + e.reach) for e in (wide, narrow)))
+
+    def variance(self, manifest: Manifest, size: float = 0.0) -> float:
+        return 1 - size**4
+
+    def shots_for(self, manifest: Manifest, error: float, confidence: float) -> float:
+        return z_score(confidence) ** 2 * (error**-4 + error**-2)
+
+
+def bell_measurement(pairs: int) -> Circuit:
+    """Return one CX and one H for each pair. A pair then reads 11 if it is a singlet."""
+    out = Builder(2 * pairs)
+    for qubit in range(pairs):
+        out.cx(qubit, pairs + qubit)
+        out.add(H, qubit)
+    return out.build()

@@ -22,7 +22,7 @@ class Default(float):
 
 def _number(kind: type) -> Callable[[Any], Any]:
     def convert(value: Any) -> Any:
-        wrong = isinstance(value, str | bytes) or getattr(value, "ndim", 0)
+        wrong = isinstance(value, str | bytes) or getattr(value, "ndim", 0) > 0
         if wrong or (kind is not complex and getattr(value, "imag", 0)):
             raise TypeError
         number = kind(value if kind is complex else value.real)

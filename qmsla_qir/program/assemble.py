@@ -60,7 +60,7 @@ class Draft:
 
 
 def assemble(
-    draft: Draft, encoding: Encoding, *, measure: bool, reuse: bool = False, **facts: Any
+    draft: Draft, encoding: Encoding, *, measure: bool, reuse: bool, **facts: Any
 ) -> Compiled:
     """Return the program. `encoding.tolerance` is shared out, and `facts` go in the manifest."""
     held = [r for r in draft.registers if not (reuse and r.role in _REUSED)]
@@ -77,7 +77,8 @@ def assemble(
         }
         made = [distinct[placed] for placed in step.blocks]
         gates = [block.circuit for block in made] or [Circuit.of(0)]
-        blocks += [ProgramBlock(step.role, g, step.site and order[step.place]) for g in gates]
+        factor = order[step.place] if step.site else None
+        blocks += [ProgramBlock(step.role, circuit, factor) for circuit in gates]
         size += sum(map(len, gates))
         check_limit("gates", size, "The program has at least {} gates")
         error += sum(block.error for block in made)

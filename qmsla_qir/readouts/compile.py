@@ -62,4 +62,4 @@ def compile_state(matrix: Expression, options: Options) -> Compiled:
     draft.steps.append(Step("factor", a.blocks, site))
     facts = {"test": "state", "expression": matrix.name, "scale": matrix.scale, "shape": a.shape}
     rule = "amplitudes * scale = vec of the padded matrix, where every flag reads 0"
-    return assemble(draft, options.encoding, measure=False, decode=rule, **facts)
+    return assemble(draft, options.encoding, measure=False, reuse=False, decode=rule, **facts)

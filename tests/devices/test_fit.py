@@ -34,18 +34,18 @@ def assert_same_state(routed, program):
 
 @pytest.mark.parametrize("name", [t.name for t in TARGETS if not t.can_reset])
 def test_reuse_is_refused_where_there_is_no_reset(name):
-    with pytest.raises(qmsla.QmslaError, match="Leave out --reuse-qubits"):
+    with pytest.raises(qmsla.QmslaError, match="Leave out reuse_qubits=True"):
         fit(qmsla.trace(LONG, reuse_qubits=True), name)
 
 
 def test_reuse_is_refused_on_an_ibm_device_without_reset():
-    with pytest.raises(qmsla.QmslaError, match="Leave out --reuse-qubits"):
+    with pytest.raises(qmsla.QmslaError, match="Leave out reuse_qubits=True"):
         fit(qmsla.trace(LONG, reuse_qubits=True), "fake_melbourne")
 
 
 def test_a_wide_program_is_refused_and_fits_with_reuse():
     chain = random_chain(RNG, [4] * 16, real=True)
-    with pytest.raises(qmsla.QmslaError, match=r"needs 33 qubits, but .* has 32\. Try --reuse"):
+    with pytest.raises(qmsla.QmslaError, match=r"needs 33 qubits, but .* has 32\. Try reuse"):
         fit(qmsla.trace(chain), "quantinuum.sim.h2-1e")
     assert fit(qmsla.trace(chain, reuse_qubits=True), "quantinuum.sim.h2-1e").num_qubits == 9
     with pytest.raises(qmsla.QmslaError, match="fake_manila has 5"):

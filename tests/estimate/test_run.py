@@ -98,7 +98,7 @@ def test_calibration_takes_the_noise_out():
         ({"error": 1e-15, "method": "mlae"}, "Grover steps"),
         ({"error": 1e-9, "method": "qpe", "backend": "aer"}, "qubits"),
         ({"error": 1e-10, "method": "mlae", "backend": "aer"}, "seconds"),
-        ({"method": "qpe", "calibrate": True}, "--method sample"),
+        ({"method": "qpe", "calibrate": True}, 'method="sample"'),
         ({"backend": "ring", "noise": 0.1}, "no noise"),
     ],
 )

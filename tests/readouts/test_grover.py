@@ -62,7 +62,7 @@ def test_a_bundle_too_long_to_write_is_refused_unbuilt(tmp_path):
 
 @pytest.mark.parametrize("options", [{"test": "overlap"}, {"reuse_qubits": True}])
 def test_what_cannot_be_amplified(options):
-    with pytest.raises(qmsla.QmslaError, match="forwards and backwards"):
+    with pytest.raises(qmsla.QmslaError, match=r"Amplitude estimation .* Hadamard test"):
         qmsla.plan(qmsla.trace(CHAIN, **options), method="mlae")
 
 

@@ -15,12 +15,11 @@ from qmsla_qir.algebra.lowered import Operator, State, state_of
 from qmsla_qir.algebra.registers import Register, layout_of
 from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.circuit.gates import Circuit
-from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.circuit.statevector import prepared
 from qmsla_qir.encode.blocks import GateBlock, phase_block, place
 from qmsla_qir.encode.classical import stored_values
+from qmsla_qir.encode.imported import import_circuit
 from qmsla_qir.encode.matrices import Matrix, ScaledIdentity
-from qmsla_qir.encode.preparations import with_exact_preparations
 from qmsla_qir.errors import QmslaError, warn
 from qmsla_qir.limits import check_limit
 
@@ -114,24 +113,14 @@ class CircuitOperator(Expression):
 
 def circuit_state(circuit: Any, shape: Any, scale: float | None, name: str) -> CircuitState:
     """Return the leaf for a user's circuit, as `from_circuit` describes it."""
-    named, stored = {}, {}
-    if isinstance(circuit, Circuit):
-        gates = circuit
-    elif not hasattr(circuit, "qregs"):
-        raise QmslaError(
-            f"{name} ({type(circuit).__name__}) is not a Qiskit circuit. See encode()."
-        )
-    else:
-        gates = from_qiskit(with_exact_preparations(circuit), from_zero=True)
-        named = {r.name: [circuit.find_bit(qubit).index for qubit in r] for r in circuit.qregs}
-        stored = (circuit.metadata or {}).get("qmsla", {})
-    scale = stored.get("scale", 1.0) if scale is None else scale
+    gates, own, named, stored_shape, stored_scale = import_circuit(circuit, name, as_state=True)
+    scale = stored_scale if scale is None else scale
     if not 0 <= scale < math.inf:
         raise QmslaError(f"{name} cannot have the norm {scale}. Give a finite, positive number.")
-    row, col = _registers(gates.num_qubits, named, shape, stored.get("shape"), name)
+    row, col = _registers(own, named, shape, stored_shape, name)
     leaf = CircuitState(gates, row, col, float(scale), name=name)
     if scale and math.prod(leaf.shape).bit_count() > 1:
-        _check_padding(leaf, ours=list(leaf.shape) == list(stored.get("shape") or ()))
+        _check_padding(leaf, ours=list(leaf.shape) == np.ravel(stored_shape).tolist())
     return leaf
 
 

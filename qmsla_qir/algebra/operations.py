@@ -27,9 +27,10 @@ from qmsla_qir.algebra.sums import direct_sum_of, shifted
 from qmsla_qir.arguments import checked
 from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.circuit.gates import Circuit
-from qmsla_qir.circuit.qiskit_io import as_circuit, to_qiskit
+from qmsla_qir.circuit.qiskit_io import to_qiskit
 from qmsla_qir.encode.blocks import copies, gates_of, moved, transpose_blocks
 from qmsla_qir.encode.classical import as_dense, as_matrix
+from qmsla_qir.encode.imported import import_circuit, is_circuit
 from qmsla_qir.encode.states.isometry import unitary_circuit
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
@@ -235,7 +236,7 @@ def matrix(unitary: Any, *, name: str = "U") -> MatrixState:
 
     In a trace U is applied on a bond, where it costs no qubits and adds nothing to the scale.
     """
-    if isinstance(unitary, Circuit) or hasattr(unitary, "qregs") or hasattr(unitary, "definition"):
+    if is_circuit(unitary) or hasattr(unitary, "definition"):
         return from_block_encoding(unitary, 0, 1.0, name=name)
     array = as_dense(as_matrix(unitary, name))
     size = len(array)
@@ -264,8 +265,8 @@ def from_block_encoding(
     `ancillas` counts the highest qubits, or lists them. The state has scale alpha·√n; in a trace
     the circuit is applied on a bond, and adds only alpha to the scale.
     """
-    gates = as_circuit(circuit)
-    width, counted = gates.num_qubits, isinstance(ancillas, int)
+    gates, width = import_circuit(circuit, name, as_state=False)[:2]
+    counted = isinstance(ancillas, int)
     flags = list(range(width - ancillas, width) if isinstance(ancillas, int) else ancillas)
     if (counted and ancillas != len(flags)) or len(set(flags) & set(range(width))) != len(flags):
         raise QmslaError(
@@ -275,7 +276,8 @@ def from_block_encoding(
     if not 0 <= alpha < math.inf:
         raise QmslaError(f"alpha cannot be {alpha}. Give the positive number that A is divided by.")
     order = [qubit for qubit in range(width) if qubit not in flags] + flags
-    gates, size = gates.on(np.argsort(order), width), 2 ** (width - len(flags))
+    order += range(width, gates.num_qubits)  # routing's
+    gates, size = gates.on(np.argsort(order), len(order)), 2 ** (width - len(flags))
     return MatrixState(CircuitOperator(gates, size, alpha, name=name))
 
 

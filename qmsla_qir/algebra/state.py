@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence, ValuesView
 from dataclasses import dataclass
 from numbers import Number
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.qiskit_io import to_qiskit
 from qmsla_qir.encode.blocks import gates_of
 from qmsla_qir.encode.classical import as_matrix
+from qmsla_qir.encode.imported import is_circuit
 from qmsla_qir.encode.states.choose import CHOICES
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.limits import check_limit
@@ -187,14 +188,14 @@ def as_expression(given: Any, name: str = "A") -> Expression:
     """Return the expression of a state, of the state that a circuit prepares, or of a matrix."""
     if isinstance(given, MatrixState | Expression):
         return given.expression if isinstance(given, MatrixState) else given
-    if isinstance(given, Circuit) or hasattr(given, "qregs"):
+    if is_circuit(given):
         return circuit_state(given, None, None, name)
     return Numbers(as_matrix(given, name), name=name)
 
 
 def as_expressions(given: Any) -> list[Expression]:
     """Return expressions named A1, A2, … for a list. An object that comes twice is read once."""
-    if getattr(given, "ndim", 3) != 3 or hasattr(given, "num_qubits"):
+    if getattr(given, "ndim", 0) != 3 and not isinstance(given, Sequence | ValuesView | Iterator):
         raise QmslaError("Found one matrix where a list of them is needed. Write [A].")
     items = list(given)
     if not items:

@@ -4,33 +4,20 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from qmsla_qir.circuit.gates import (
-    CX,
-    CZ,
-    ECR,
-    MEASURE,
-    NAMES,
-    RESET,
-    RX,
-    RY,
-    RZ,
-    SX,
-    Builder,
-    Circuit,
-    Z,
-)
+from qmsla_qir.circuit import gates as kinds
+from qmsla_qir.circuit.gates import CX, MEASURE, NAMES, RY, RZ, SX, Builder, Circuit, Z
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-_UNITARY_KINDS = {name: kind for kind, name in enumerate(NAMES[: CZ + 1])}
-_DEVICE_KINDS = {**_UNITARY_KINDS, "sx": SX, "ecr": ECR}
+_UNITARY_KINDS = {name: kind for kind, name in enumerate(NAMES[: kinds.CZ + 1])}
+_DEVICE_KINDS = {**_UNITARY_KINDS, "sx": SX, "ecr": kinds.ECR}
 _PHASE_GATES = {"s": math.pi / 2, "sdg": -math.pi / 2, "t": math.pi / 4, "tdg": -math.pi / 4}
 _ROOTS_OF_X = {"sx": math.pi / 2, "sxdg": -math.pi / 2}
 
@@ -42,10 +29,37 @@ def as_circuit(circuit: Any) -> Circuit:
     from qiskit.circuit import Operation, QuantumCircuit
 
     if isinstance(circuit, Operation):
-        circuit = _alone(circuit)
+        circuit = alone(circuit)
     if not isinstance(circuit, QuantumCircuit):
         raise QmslaError(f"Found {type(circuit).__name__} where a Qiskit circuit is needed.")
-    return from_qiskit(circuit)
+    return unrouted(from_qiskit(circuit), circuit)[0]
+
+
+def unrouted(
+    gates: Circuit, circuit: QuantumCircuit, *, from_zero: bool = False
+) -> tuple[Circuit, int]:
+    """Return a circuit's gates with its layout undone, and the number of its own qubits.
+
+    These come first, in their order from before transpiling. Other qubits of the device follow
+    only if routing passed through them.
+    """
+    if (layout := circuit.layout) is None:
+        return gates, gates.num_qubits
+    if len(layout.input_qubit_mapping) != gates.num_qubits:
+        raise QmslaError("The circuit has gained qubits since its layout. Add them before that.")
+    ends = layout.final_index_layout()
+    homes = list(ends) if from_zero else layout.initial_index_layout(filter_ancillas=True)
+    out = Builder(gates.num_qubits)
+    out.extend(gates)
+    for qubit, home in enumerate(homes):
+        if (end := ends[qubit]) != home:
+            for pair in ((end, home), (home, end), (end, home)):
+                out.cx(*pair)
+            ends = [end if other == home else other for other in ends]
+    gates = out.build()
+    order = homes + sorted({*gates.busy_qubits()} - {*homes})
+    wires = dict(zip(order, range(len(order)), strict=True))
+    return gates.on([wires.get(q, 0) for q in range(gates.num_qubits)], len(order)), len(homes)
 
 
 def from_qiskit(
@@ -54,14 +68,18 @@ def from_qiskit(
     from_zero: bool = False,
     measured: bool = False,
     device: bool = False,
+    synthesis: Callable[[Any], Circuit] | None = None,
 ) -> Circuit:
     """Return the circuit as gate arrays. A gate is known by its class, never by its name alone.
 
     With `from_zero` only the state made from |0…0⟩ is kept, so each SWAP becomes a relabelling.
     With `measured`, measurements and resets are allowed. With `device`, so are `sx` and `ecr`.
+    `synthesis` replaces Qiskit's for gates given by a matrix, which may be off by 1e-5.
+    The qubits are the physical ones: see `unrouted`.
     """
     check_limit("qubits", circuit.num_qubits, "The circuit has {} qubits")
     lowering = _Lowering(circuit.num_qubits, from_zero, measured, device)
+    lowering.synthesis = synthesis
     lowering.circuit(circuit, range(circuit.num_qubits), range(circuit.num_clbits))
     lowering.out.flush()
     lowered = lowering.out.build()
@@ -93,6 +111,8 @@ class _FlatBuilder(Builder):
 class _Lowering:
     """Walks a Qiskit circuit down to our kinds of gate."""
 
+    synthesis: Callable[[Any], Circuit] | None
+
     def __init__(self, num_qubits: int, from_zero: bool, measured: bool, device: bool) -> None:
         self.out = _FlatBuilder(num_qubits)
         self.wire = list(range(num_qubits))
@@ -101,11 +121,11 @@ class _Lowering:
 
     def circuit(self, circuit: QuantumCircuit, qubits: Sequence[int], bits: Sequence[int]) -> None:
         index = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *bits], strict=True))
-        flat, wire, kinds = self.out.flat, self.wire, self.kinds
+        flat, wire, known = self.out.flat, self.wire, self.kinds
         self.out.phase += _number(circuit.global_phase)
         for step in circuit.data:
             name = step.name if step.is_standard_gate() else None
-            kind = kinds.get(name)
+            kind = known.get(name)
             if kind is None:
                 on = [index[qubit] for qubit in step.qubits]
                 if name is None or not self._standard(name, step.params, on):
@@ -146,14 +166,17 @@ class _Lowering:
 
     def _operation(self, operation: Any, qubits: Sequence[int], bits: Sequence[int]) -> None:
         from qiskit import circuit as qc
-        from qiskit.circuit.library import PermutationGate, UnitaryGate
+        from qiskit.circuit.library import HamiltonianGate, PermutationGate, UnitaryGate
 
         if isinstance(operation, qc.Barrier | qc.Delay):
             return
         if self.measured and isinstance(operation, qc.Measure):
             self.out.add(MEASURE, self.wire[qubits[0]], bits[0])
         elif self.measured and isinstance(operation, qc.Reset):
-            self.out.add(RESET, self.wire[qubits[0]])
+            self.out.add(kinds.RESET, self.wire[qubits[0]])
+        elif isinstance(operation, qc.BoxOp | qc.ForLoopOp):
+            for block in turns(operation):
+                self.circuit(block, qubits, bits)
         elif isinstance(operation, qc.Measure | qc.Reset | qc.ControlFlowOp | qc.Store):
             needed = "a flat list of gates" if self.measured else "unitary"
             raise QmslaError(
@@ -166,8 +189,33 @@ class _Lowering:
                 self.wire[qubit] = wire
         elif isinstance(operation, UnitaryGate) and len(qubits) == 1:
             add_one_qubit_unitary(self.out, self.wire[qubits[0]], operation.to_matrix())
+        elif (
+            self.synthesis
+            and isinstance(operation, UnitaryGate | HamiltonianGate)
+            and not operation.is_parameterized()
+        ):
+            self.out.flush()
+            self.out.extend(self.synthesis(operation.to_matrix()), [self.wire[q] for q in qubits])
         else:
             self.circuit(_definition(operation), qubits, bits)
+
+
+def turns(operation: Any) -> Iterator[QuantumCircuit]:
+    """Yield the body of a box, or that of a `for` loop once for each value."""
+    if getattr(operation, "annotations", None):
+        name = type(operation.annotations[0]).__name__
+        raise QmslaError(f"A box is annotated with {name}, which may change its gates. Remove it.")
+    body = operation.blocks[0]
+    values, variable = operation.params[:2] if operation.name == "for_loop" else ([0], None)
+    check_written_out(len(values) * max(1, len(body)), "A loop")
+    for value in values:
+        yield body if variable is None else body.assign_parameters({variable: value}, strict=False)
+
+
+def check_written_out(steps: int, what: str) -> None:
+    """Refuse loops and definitions that would take minutes to write out, one step at a time."""
+    found = f"{what} takes as long to write out as {{}} gates, at 100 for each step"
+    check_limit("gates", 100 * steps if steps > 10_000 else 0, found)
 
 
 @cache
@@ -179,7 +227,7 @@ def _fixed_gate(name: str) -> tuple[list[tuple[Any, ...]], float]:
     if name in _PHASE_GATES:
         out.phase_gate(0, _PHASE_GATES[name])
     elif name in _ROOTS_OF_X:
-        out.rotate(RX, 0, _ROOTS_OF_X[name])
+        out.rotate(kinds.RX, 0, _ROOTS_OF_X[name])
         out.phase = _ROOTS_OF_X[name] / 2
     elif name != "id":
         out.extend(from_qiskit(get_standard_gate_name_mapping()[name].definition))
@@ -198,14 +246,11 @@ def add_one_qubit_unitary(out: Builder, qubit: int, matrix: Any) -> None:
 
 
 def _definition(operation: Any) -> QuantumCircuit:
-    from qiskit.circuit import Instruction
     from qiskit.transpiler.passes import HighLevelSynthesis
 
     definition = getattr(operation, "definition", None)
-    if definition is None and (
-        not isinstance(operation, Instruction) or hasattr(operation, "pattern")
-    ):
-        definition = HighLevelSynthesis(qubits_initially_zero=False)(_alone(operation))
+    if definition is None:
+        definition = HighLevelSynthesis(qubits_initially_zero=False)(alone(operation))
         if any(step.operation == operation for step in definition.data):
             definition = None
     if definition is None:
@@ -213,7 +258,8 @@ def _definition(operation: Any) -> QuantumCircuit:
     return definition
 
 
-def _alone(operation: Any) -> QuantumCircuit:
+def alone(operation: Any) -> QuantumCircuit:
+    """Return the circuit of one operation."""
     from qiskit import QuantumCircuit
 
     circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
@@ -257,9 +303,7 @@ def to_qiskit(
         if kind <= RZ:
             rotate[kind](angle, qubits[target])
         else:
-            on = (qubits[control], qubits[target]) if CX <= kind <= ECR else (qubits[target],)
+            on = (qubits[control], qubits[target]) if CX <= kind <= kinds.ECR else (qubits[target],)
             into = (bits[control],) if kind == MEASURE else ()
-            result._append(
-                CircuitInstruction(gates[kind], on, into)
-            )  # Qiskit's documented fast path
+            result._append(CircuitInstruction(gates[kind], on, into))  # the documented fast path
     return result

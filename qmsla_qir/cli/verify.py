@@ -33,6 +33,8 @@ def verify(
 ) -> None:
     """Simulate the circuit exactly, and show its value beside NumPy's.
 
+    For a circuit file, the reference is what Qiskit itself loads and simulates.
+
     Exits with 1 if the two differ by more than 1e-10 of the scale, and what --tolerance allows.
 
     \b
@@ -64,6 +66,9 @@ def verify(
         agrees = difference <= allowed or not manifest.scale
         facts.update(reference=_parts(reference), difference=difference, agrees=agrees)
         lines.append(f"NumPy, classical reference:  {_shown(reference)}")
+        inputs_of = problem.inputs.items() if problem else ()
+        facts["accounts"] = {n: given.account or "the numbers as read" for n, given in inputs_of}
+        lines += [f"  {name} is {given.account}" for name, given in inputs_of if given.account]
         lines.append(
             f"They {'agree' if agrees else 'DIFFER'}: {difference:.1e} apart, at a scale of "
             f"{manifest.scale:.6g}."

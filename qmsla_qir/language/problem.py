@@ -21,6 +21,7 @@ from qmsla_qir.language.parse import FUNCTIONS, Node, parse
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.rewrite import Product
+from qmsla_qir.read.circuits.reference import circuit_reference
 from qmsla_qir.read.files import Contents, read_file
 from qmsla_qir.read.options import ReadOptions
 
@@ -34,6 +35,7 @@ class Input:
         self.name, self.path, self.options = name, os.fspath(path), options
         contents = _emitted(self.path, options) if is_ours(path) else read_file(path, options)
         self.value, self.summary = contents.value, contents.summary
+        self.account = ""  # of where `array` took a circuit's matrix from
         self._states: dict[bool, MatrixState] = {}
 
     def state(self, as_unitary: bool = False) -> MatrixState:
@@ -58,21 +60,8 @@ class Input:
         """Return the dense matrix. A circuit's comes from Qiskit's simulation of it."""
         if isinstance(self.value, _NUMBERS):
             return as_dense(self.value)
-        from qiskit.quantum_info import Operator, Statevector
-
-        width = self.value.num_qubits * (1 + as_unitary)
-        check_limit("entries", 2**width, f"The reference for {self.name} has {{}} entries")
-        if as_unitary:
-            return np.asarray(Operator(self.value).data)
-        state, index = self.state(), np.arange
-        rows, cols = (
-            sum(
-                ((index(r.size) >> bit & 1) << wire for bit, wire in enumerate(r.wires)),
-                index(r.size) * 0,
-            )
-            for r in state.expression.state[2:4]
-        )
-        return np.asarray(Statevector(self.value).data[rows[:, None] | cols] * state.scale)
+        array, self.account = circuit_reference(self.path, self.options, as_unitary)
+        return array
 
 
 def _emitted(path: str, options: ReadOptions) -> Contents:

@@ -14,6 +14,7 @@ from pathlib import PurePath
 import numpy as np
 
 from qmsla_qir.encode.matrices import PauliSum, Sparse
+from qmsla_qir.errors import warn
 from qmsla_qir.read import json_file
 from qmsla_qir.read.circuits import qasm
 from qmsla_qir.read.circuits.qpy import read_qpy
@@ -68,6 +69,8 @@ def read_file(path: str | os.PathLike[str], options: ReadOptions) -> Contents:
     with np.errstate(all="ignore"):
         value = _reader(source)(source)
     _check_values(source, value)
+    for message in list(dict.fromkeys(source.warnings))[:5]:
+        warn(f"{source.name}: {message}")
     return Contents(value, "; ".join([_describe(value), *dict.fromkeys(source.notes)]))
 
 

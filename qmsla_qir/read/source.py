@@ -29,6 +29,7 @@ class Source:
     data: bytes
     options: ReadOptions
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # given only if the file is read to its end
 
     @cached_property
     def text(self) -> str:

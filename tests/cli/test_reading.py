@@ -2,13 +2,14 @@ import click
 import pytest
 from click.testing import CliRunner
 
+from qmsla_qir.cli.command import Command
+from qmsla_qir.cli.main import main
 from qmsla_qir.cli.reading import reading_options
-from qmsla_qir.errors import QmslaError
 from qmsla_qir.read.options import ReadOptions
 
 
 def invoke(*arguments):
-    @click.command()
+    @click.command(cls=Command)
     @click.option("--before")
     @reading_options
     @click.option("--after")
@@ -30,11 +31,10 @@ def test_an_option_for_one_input_overrides_the_one_for_all():
     reading.check_used()
 
 
-def test_an_option_for_an_input_that_never_came():
-    reading = invoke("--sheet", "C=Data").return_value
-    reading.for_input("A", "a.xlsx")
-    with pytest.raises(QmslaError, match="--sheet names 'C', which is not an input"):
-        reading.check_used()
+def test_an_option_for_an_input_that_never_came(tmp_path):
+    (path := tmp_path / "a.csv").write_text("1,2\n3,4\n")
+    result = CliRunner().invoke(main, ["verify", str(path), "--sheet", "C=Data"])
+    assert "--sheet names 'C', which is not an input" in result.output
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,7 @@ def test_circuits_have_their_listed_values(data):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("tables/Harman74.cor.csv", "'center' to 'n.obs'.*--columns 1-24"),
+        ("tables/Harman74.cor.csv", "'center' to 'n.obs'.*columns=\"1-24\""),
         ("circuits/inverseqft_n4.qasm", "line 13: 'if'"),
     ],
 )

@@ -45,7 +45,7 @@ def test_angles_bind_in_the_order_written(files):
             RZGate(1.8).to_matrix(),
         ),
         (
-            "/* x q; */ box { h q; } // x q;\npragma any {\n@note\ndelay[1ns] q;",
+            "/* x q; */ box { h q; } // x q;\npragma braket verbatim\n@noswap\ndelay[1ns] q;",
             HGate().to_matrix(),
         ),
     ],
@@ -116,3 +116,32 @@ def test_physical_qubits(files):
 )
 def test_faults_are_placed(files, text, message):
     assert message in files.refusal("c.qasm", V3 + "qubit[2] q; bit[2] c;\n" + text)
+
+
+def test_brakets_unitary_pragma_has_its_first_qubit_highest(files):
+    rows = "[[1.0, 0, 0, 0], [0, 1.0im, 0, 0], [0, 0, 0, 0.6 - 0.8im], [0, 0, -1, 0]]"
+    expected = QuantumCircuit(2)
+    expected.unitary([[1, 0, 0, 0], [0, 1j, 0, 0], [0, 0, 0, 0.6 - 0.8j], [0, 0, -1, 0]], [1, 0])
+    expected.h(0)
+    text = f"OPENQASM 3.0;\nqubit[2] q;\n#pragma braket unitary({rows}) q[0], q[1] // mine\nh q[0];"
+    assert_allclose(files.matrix("c.qasm", text), Operator(expected).data, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "directive",
+    [
+        "#pragma braket noise bit_flip(0.1) q[0]",
+        "#pragma braket unitary([[1, 1], [0, 1]]) q[0]",
+        "#pragma braket unitary([[1, 0], [0, 1]]) q[0], q[1]",
+        "#pragma braket unitary([[1, 0, 0], [0, 1]]) q[0]",
+        "pragma vendor flip q[1]",
+        "@samplomatic.inject_noise ref",
+    ],
+)
+def test_a_directive_that_may_change_the_circuit_is_refused(files, directive):
+    assert "line 4: " in files.refusal("c.qasm", f"{V3}qubit[2] q;\n{directive}\nx q[0];")
+
+
+def test_an_unknown_directive_is_ignored_with_a_warning(files):
+    with pytest.warns(UserWarning, match="'pragma user alice' on line 4"):
+        files.read("c.qasm", V3 + "qubit q;\npragma user alice {\nx q;")

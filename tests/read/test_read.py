@@ -141,15 +141,15 @@ def test_text_in_a_named_encoding(tmp_path):
     (path := tmp_path / "a.txt").write_bytes("ряд\r\n".encode("cp1251"))
     assert read_text(path, "cp1251") == "ряд\n"
     for encoding in ("utf-8", "no such", "hex"):
-        with pytest.raises(QmslaError, match="--encoding"):
+        with pytest.raises(QmslaError, match="encoding="):
             read_text(path, encoding)
 
 
 @pytest.mark.parametrize(
     "options", [{"header": "no"}, {"columns": "0-3"}, {"shape": (0, 2)}, {"norm": float("nan")}]
 )
-def test_wrong_options_name_their_flag(options):
-    with pytest.raises(QmslaError, match=f"--{next(iter(options))}"):
+def test_wrong_options_name_their_argument(options):
+    with pytest.raises(QmslaError, match=f"^{next(iter(options))}= cannot be"):
         ReadOptions(**options)
 
 

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 
 from qmsla_qir.limits import check_limit
 from qmsla_qir.read.circuits.qasm_expand import Expansion, at_line, count_steps, gate_scope
-from qmsla_qir.read.circuits.qasm_program import Command, Defined, Loop, Node, QasmFile
+from qmsla_qir.read.circuits.qasm_gates import matrix_gate
+from qmsla_qir.read.circuits.qasm_program import Call, Command, Defined, Loop, Node, QasmFile
 from qmsla_qir.read.circuits.qasm_syntax import (
     NAME,
     QasmError,
@@ -39,6 +40,12 @@ _CONSTANT = re.compile(
 _ALIAS = re.compile(rf"let ({NAME}) ?=(.+)")
 _MEASURE = re.compile(r"(?:[^=]+= ?)?measure\b(.+?)(?:->.+)?")
 _LOOP = re.compile(rf"for (?:\w+(?: ?\[\w+\])? ?)??\b({NAME}) in ?(?:\[([^\]]+)\]|(<[^>]*>)) ?(.*)")
+_HARMLESS = re.compile(r"pragma braket (?:verbatim|result)\b|@(?:bind|noswap|reversible)\b")
+_ACTIVE = re.compile(
+    r"braket|noise|kraus|channel|unitary|matrix|error|basis|twirl|\binv|adjoint|dagger|ctrl|control"
+    r"|\bpow|repeat|skip|layout|permut|rewir|postselect",
+    re.IGNORECASE,
+)
 _UNREAD = {"def", "defcal", "cal", "extern", "array", "break", "continue", "end", "return"}
 
 
@@ -46,13 +53,13 @@ def read_qasm(source: Source) -> QuantumCircuit:
     """Read a program. The gates that it defines, and its loops, are written out."""
     from qiskit import QuantumCircuit, QuantumRegister
 
-    program = QasmFile(source.name)
+    program = QasmFile(source)
     source.check_roughly(source.text.count(";") + source.text.count("{"), "statements")
     with source.decoding("OpenQASM program"):
         try:
             statements = parse_statements(source.text)
             nodes = _nodes(program, statements, top=True)
-            _add_physical_qubits(program, source.text)
+            _add_physical_qubits(program)
             steps = count_steps(program, nodes, program.names)
             check_limit("gates", steps, f"{source.name} expands to {{}} gates")
             registers = [QuantumRegister(size, name) for name, size in program.registers.items()]
@@ -66,10 +73,11 @@ def read_qasm(source: Source) -> QuantumCircuit:
         return unitary.finish()
 
 
-def _add_physical_qubits(program: QasmFile, text: str) -> None:
+def _add_physical_qubits(program: QasmFile) -> None:
     """Let `$3` be qubit 3 of a register `q`, in a file that declares no qubits."""
-    used = re.findall(r"\$([0-9]{1,9})\b", text)
+    used = re.findall(r"\$([0-9]{1,9})\b", program.source.text)
     if used and not program.registers:
+        program.source.notes.append("physical qubits as they stand (QPY would keep a layout)")
         program.add_register("q", max(map(int, used)) + 1)
         program.names |= {f"${index}": [int(index)] for index in used}
 
@@ -105,7 +113,7 @@ def _declare(program: QasmFile, statement: Statement, word: str) -> bool:
         program.declare(constant["name"], value if "int" in constant[1] else float(value))
     elif alias := _ALIAS.fullmatch(text):
         parts = [program.qubits(part.strip(), names) for part in alias[2].split("++")]
-        check_limit("qubits", sum(map(len, parts)), f"{program.name} names {{}} qubits at once")
+        check_limit("qubits", sum(map(len, parts)), f"{program.source.name} names {{}} qubits")
         program.declare(alias[1], [qubit for part in parts for qubit in part])
     else:
         return word == "opaque" or bool(_BITS.fullmatch(text))
@@ -134,8 +142,23 @@ def _check_body(nodes: list[Node]) -> None:
             raise QasmError(f"a gate cannot {node.name}. {CURE}", node.line)
 
 
+def _directive(program: QasmFile, line: int, text: str) -> list[Node]:
+    """Apply a pragma or annotation, or refuse it if it may change what the circuit does."""
+    if found := re.fullmatch(r"pragma braket unitary ?\((.*)\)(.*)", text):
+        return [Call(line, "unitary", matrix_gate(found[1]), [], split_list(found[2]), [])]
+    if _HARMLESS.match(text):
+        return []
+    words = re.findall(r"\$?\w+", text)
+    if _ACTIVE.search(text) or any(word in program.registers or word[0] == "$" for word in words):
+        raise QasmError(f"{quote(text)} may change what the circuit does. {CURE}")
+    program.source.warnings.append(f"{quote(text)} on line {line} is not known, and is ignored.")
+    return []
+
+
 def _actions(program: QasmFile, statement: Statement, word: str) -> list[Node]:
     line, text, body = statement.line, statement.text, statement.body
+    if text.startswith("#"):
+        return _directive(program, line, text[1:])
     if word in ("if", "else", "while", "switch"):
         raise QasmError(f"'{word}' makes the circuit depend on classical bits. {CURE}")
     if word == "input":

@@ -63,27 +63,27 @@ class Expansion:
 
     def run(self, nodes: list[Node], scope: Scope) -> None:
         """Add the nodes to the circuit."""
-        for node in nodes:
+        for node, inner in self._unrolled(nodes, scope):
             with at_line(node.line):
-                if isinstance(node, Loop):
-                    for inner in self._turns(node, scope):
-                        self.run(node.body, inner)
-                elif isinstance(node, Command):
-                    self._command(node, scope)
+                if isinstance(node, Command):
+                    self._command(node, inner)
                 else:
-                    for gate, qubits in self._broadcast(node, scope):
+                    for gate, qubits in self._broadcast(node, inner):
                         self._unitary.gate(gate, qubits, f"line {node.line}")
 
     def _spend(self, steps: int) -> None:
         self._steps += steps
-        check_limit("gates", self._steps, self._program.name + " expands to at least {} gates")
+        check_limit("gates", self._steps, self._program.source.name + " has at least {} gates")
 
-    def _turns(self, loop: Loop, scope: Scope) -> Iterator[Scope]:
-        values = self._program.indices(loop.values, scope)
-        if loop.body:
-            steps = count_steps(self._program, [loop], scope)
-            check_limit("gates", steps, self._program.name + " has a loop of {} gates")
-            yield from (ChainMap({loop.variable: value}, scope) for value in values)
+    def _unrolled(self, nodes: list[Node], scope: Scope) -> Iterator[tuple[Call | Command, Scope]]:
+        for node in nodes:
+            if not isinstance(node, Loop):
+                yield node, scope
+            elif node.body:
+                steps = count_steps(self._program, [node], scope)
+                check_limit("gates", steps, self._program.source.name + " has a loop of {} gates")
+                for value in self._program.indices(node.values, scope):
+                    yield from self._unrolled(node.body, ChainMap({node.variable: value}, scope))
 
     def _command(self, command: Command, scope: Scope) -> None:
         if command.name in ("barrier", "delay"):
@@ -94,13 +94,10 @@ class Expansion:
             act(self._program.qubits(operand, scope), f"line {command.line}")
 
     def _body(self, nodes: list[Node], scope: Scope) -> Iterator[Step]:
-        for node in nodes:
-            with at_line(node.line):
-                if isinstance(node, Loop):
-                    for inner in self._turns(node, scope):
-                        yield from self._body(node.body, inner)
-                elif isinstance(node, Call):
-                    yield from self._broadcast(node, scope)
+        for node, inner in self._unrolled(nodes, scope):
+            if isinstance(node, Call):
+                with at_line(node.line):
+                    yield from self._broadcast(node, inner)
 
     def _broadcast(self, call: Call, scope: Scope) -> Iterator[Step]:
         operands = [self._program.qubits(text, scope) for text in call.operands]

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
+import numpy as np
+
 from qmsla_qir.read.circuits.qasm_syntax import QasmError
+from qmsla_qir.read.numerals import parse_number
 
 if TYPE_CHECKING:
     from qiskit.circuit import Gate
@@ -57,6 +61,22 @@ def builtins() -> dict[str, Builtin]:
     }
     gates |= {"u0": Builtin(1, 1, lambda _: IGate()), "gphase": Builtin(1, 0, GlobalPhaseGate)}
     return gates | {alias: gates[name] for alias, name in _ALIASES.items()}
+
+
+def matrix_gate(text: str) -> Builtin:
+    """Return Braket's gate `[[a, b], [c, d]]`, whose first qubit is the most significant."""
+    from qiskit.circuit.library import UnitaryGate
+    from qiskit.quantum_info import Operator
+
+    rows = [[*map(parse_number, row.split(","))] for row in re.findall(r"\[([^][]*)\]", text)]
+    size = len(rows)
+    if size < 2 or size.bit_count() > 1 or any(len(row) != size or None in row for row in rows):
+        raise QasmError("this is no matrix of 2, 4, 8, … rows and as many columns. Correct it.")
+    left, values, right = np.linalg.svd(np.nan_to_num(np.array(rows, complex)))
+    if not np.abs(values - 1).max() < 1e-5:  # people type a few digits, which are rounded off here
+        raise QasmError("this matrix is not unitary. Correct it, or give more digits.")
+    gate = UnitaryGate(Operator(left @ right).reverse_qargs())
+    return Builtin(0, gate.num_qubits, lambda: gate)
 
 
 def inverted(steps: list[Step]) -> list[Step]:

@@ -18,7 +18,7 @@ from qmsla_qir.read.circuits.qasm_syntax import (
     split_call,
     split_list,
 )
-from qmsla_qir.read.source import counted, quote
+from qmsla_qir.read.source import Source, counted, quote
 
 Scope: TypeAlias = MutableMapping[str, Any]  # a name gives a number, or the indices of its qubits
 
@@ -79,9 +79,9 @@ class Defined:
 
 @dataclass
 class QasmFile:
-    """Everything that a file declares. `name` is the file's, for messages."""
+    """Everything that a file declares."""
 
-    name: str
+    source: Source
     version: int = 3
     registers: dict[str, int] = field(default_factory=dict)
     num_qubits: int = 0
@@ -137,7 +137,7 @@ class QasmFile:
         """Declare the next qubits."""
         if size < 1:
             raise QasmError(f"the register {quote(name)} has no qubits. Remove it.")
-        check_limit("qubits", self.num_qubits + size, f"{self.name} declares {{}} qubits")
+        check_limit("qubits", self.num_qubits + size, f"{self.source.name} declares {{}} qubits")
         self.declare(name, range(self.num_qubits, self.num_qubits + size))
         self.registers[name] = size
         self.num_qubits += size

@@ -16,9 +16,8 @@ from qmsla_qir.read.source import quote
 CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e}
 NAME = r"[^\W\d]\w*"
 
-_IGNORED = re.compile(
-    r"//.*|/\*(?s:.*?)(?:\*/|\Z)|(?m:^[ \t]*(?:#?pragma\b|@[\w.]+(?!\S).*?(?<!;)$).*)"
-)
+_COMMENT = re.compile(r"//.*|/\*(?s:.*?)(?:\*/|\Z)")
+_DIRECTIVE = re.compile(r"(?m)(?:^|(?<=[;{}]))[ \t]*+(#?pragma\b.*|@[\w.]+(?!\S).*(?<!;)$)")
 _SET = re.compile(r"(\bin|\[)(\s*)\{([^{};]*)\}")
 _FUNCTIONS: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in ("sin", "cos", "tan", "exp", "sqrt", "log", "floor")},
@@ -56,8 +55,12 @@ class Statement:
 
 
 def parse_statements(text: str) -> list[Statement]:
-    """Split a program. A set such as `{1, 2}` comes back as `<1, 2>`."""
-    text = _IGNORED.sub(lambda match: " " + "\n" * match[0].count("\n"), text)
+    """Split a program. A set such as `{1, 2}` comes back as `<1, 2>`.
+
+    A pragma or an annotation, which ends with its line, becomes a statement that starts with `#`.
+    """
+    text = _COMMENT.sub(lambda match: " " + "\n" * match[0].count("\n"), text)
+    text = _DIRECTIVE.sub(lambda found: f"#{re.sub('[#;{}]', ' ', found[1]).strip()};", text)
     text = _SET.sub(r"\1\2<\3>", text)
     blocks: list[list[Statement]] = [[]]
     line = 1

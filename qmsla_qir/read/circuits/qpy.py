@@ -6,11 +6,12 @@ import io
 import struct
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qmsla_qir.circuit.qiskit_io import check_written_out, turns
 from qmsla_qir.limits import check_limit
 from qmsla_qir.read.circuits.unitary import CURE, Unitary
 from qmsla_qir.read.source import Source, quote
@@ -42,7 +43,7 @@ except Exception:
 
 def read_qpy(source: Source) -> QuantumCircuit:
     """Read a file of one circuit. Custom gates and loops are written out."""
-    from qiskit import QuantumCircuit, qpy
+    from qiskit import qpy
 
     with source.decoding("QPY file"):
         _check_header(source)
@@ -51,8 +52,8 @@ def read_qpy(source: Source) -> QuantumCircuit:
         if saved.parameters:
             name = quote(saved.parameters[0].name)
             raise source.error("", f"{name} has no value. Bind it before saving the circuit.")
-        check_limit("gates", _size(saved), f"{source.name} expands to {{}} gates")
-        unitary = Unitary(source, QuantumCircuit(saved.qubits, *saved.qregs, name=saved.name))
+        check_written_out(_size(saved) - len(saved), source.name)
+        unitary = Unitary(source, saved.copy_empty_like(vars_mode="drop"))  # layout and metadata
         _add(source, unitary, saved, range(saved.num_qubits), "")
         return unitary.finish()
 
@@ -92,36 +93,19 @@ def _inside(operation: Any) -> QuantumCircuit | None:
     return getattr(operation, "definition", None)
 
 
-def _turns(operation: Any) -> Sequence[int]:
-    from qiskit.circuit import ForLoopOp
-
-    return operation.params[0] if isinstance(operation, ForLoopOp) else [0]
-
-
 def _size(circuit: QuantumCircuit) -> int:
     size = 0
-    for instruction in circuit.data:
-        inside = None if instruction.is_standard_gate() else _inside(instruction.operation)
-        size += 1 if inside is None else len(_turns(instruction.operation)) * max(1, _size(inside))
+    for step in circuit.data:
+        inside = None if step.is_standard_gate() else _inside(step.operation)
+        repeats = len(step.params[0]) if step.is_control_flow() and step.name == "for_loop" else 1
+        size += 1 if inside is None else repeats * max(1, _size(inside))
     return size
-
-
-def _blocks(operation: Any, inside: QuantumCircuit) -> Iterator[QuantumCircuit]:
-    from qiskit.circuit import ForLoopOp
-
-    variable = operation.params[1] if isinstance(operation, ForLoopOp) else None
-    for value in _turns(operation):
-        yield (
-            inside
-            if variable is None
-            else inside.assign_parameters({variable: value}, strict=False)
-        )
 
 
 def _add(
     source: Source, unitary: Unitary, circuit: QuantumCircuit, wires: Sequence[int], outer: str
 ) -> None:
-    from qiskit.circuit import AnnotatedOperation, Barrier, Delay, Measure, Reset
+    from qiskit.circuit import Barrier, Delay, Measure, Reset
 
     unitary.phase(circuit.global_phase)
     wire = dict(zip(circuit.qubits, wires, strict=True))
@@ -134,33 +118,26 @@ def _add(
             unitary.reset(qubits, place)
         elif isinstance(operation, Barrier | Delay):
             unitary.drop(operation.name)
-        elif isinstance(operation, AnnotatedOperation):
-            _add(source, unitary, _lowered(operation), qubits, place)
+        elif getattr(operation, "annotations", None):
+            raise source.error(place, "this box's annotation may change its gates. Remove it.")
         elif (inside := _inside(operation)) is not None:
-            for block in _blocks(operation, inside):
+            for block in turns(operation) if instruction.is_control_flow() else [inside]:
                 _add(source, unitary, block, qubits, place)
         else:
             _check_gate(source, operation, qubits, place)
             unitary.gate(operation, qubits, place)
 
 
-def _lowered(operation: Any) -> QuantumCircuit:
-    from qiskit import QuantumCircuit, transpile
-
-    circuit = QuantumCircuit(operation.num_qubits)
-    circuit.append(operation, circuit.qubits)
-    return transpile(
-        circuit, basis_gates=["u", "cx"], optimization_level=0, qubits_initially_zero=False
-    )
-
-
 def _check_gate(source: Source, operation: Any, qubits: list[int], place: str) -> None:
-    from qiskit.circuit import Gate
+    from qiskit.circuit import Gate, Instruction
 
     name = quote(operation.name)
-    if not isinstance(operation, Gate) or operation.base_class is Gate:
+    is_gate = isinstance(operation, Gate) and operation.base_class is not Gate
+    if isinstance(operation, Instruction) and not is_gate:
         raise source.error(place, f"{name} is not a unitary gate with a definition. {CURE}")
-    numbers = [p for p in operation.params if isinstance(p, float | complex | np.ndarray)]
+    numbers = [
+        p for p in getattr(operation, "params", ()) if isinstance(p, float | complex | np.ndarray)
+    ]
     sound = len(set(qubits)) == len(qubits) == operation.num_qubits
     if not sound or not all(np.isfinite(number).all() for number in numbers):
         raise source.error(place, f"{name} has wrong qubits or angles. Correct the circuit.")

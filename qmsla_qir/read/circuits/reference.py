@@ -1,0 +1,138 @@
+"""A circuit file's matrix as Qiskit loads and simulates it, for `verify`.
+
+Nothing here goes through our readers or our gates, so that a wrong import shows as a difference.
+"""
+
+from __future__ import annotations
+
+import io
+import re
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qmsla_qir.encode.matrices import Array
+from qmsla_qir.encode.preparations import vector_of
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.formats.load import is_ours, load
+from qmsla_qir.limits import check_limit
+from qmsla_qir.read.options import ReadOptions
+from qmsla_qir.read.source import shorten
+from qmsla_qir.text import decode, read_bytes
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+def circuit_reference(
+    path: str, options: ReadOptions, as_unitary: bool, *, whole: bool = False
+) -> tuple[Array, str]:
+    """Return the unitary, or the matrix that is prepared, and where it comes from.
+
+    With `whole`, the state is one column, whatever its registers and scale.
+    """
+    from qiskit.circuit.library import Initialize
+    from qiskit.quantum_info import Operator, Statevector
+
+    try:
+        circuit, loader = _load(path, options)
+        gates, layout = _gates_alone(circuit), circuit.layout
+    except Exception as error:
+        reason = shorten(str(error) or type(error).__name__, 100)
+        raise QmslaError(f"Qiskit's own loader does not take {path} ({reason}).") from error
+    starts = layout.initial_index_layout(True) if layout else range(circuit.num_qubits)
+    ends = layout.final_index_layout() if layout else starts
+    # A device's other qubits stay out, so that a small circuit routed onto it has a reference.
+    used = sorted({*starts, *ends, *(gates.find_bit(q).index for s in gates for q in s.qubits)})
+    check_limit("entries", 2 ** (len(used) << as_unitary), f"That of {path} has {{}} entries")
+    narrow = type(gates)(len(used), global_phase=gates.global_phase)
+    fresh = set() if as_unitary else set(gates.qubits)
+    for step in gates:
+        gate = step.operation
+        if gate.name == "state_preparation" and fresh.issuperset(step.qubits):
+            gate = gate if vector_of(gate) is None else Initialize(gate.params)  # no synthesis
+        narrow.append(gate, [used.index(gates.find_bit(q).index) for q in step.qubits])
+        fresh -= {*step.qubits}
+    inputs, outputs = (_states([used.index(q) for q in qubits]) for qubits in (starts, ends))
+    account = f"{'Operator' if as_unitary else 'Statevector'} of what {loader} loads"
+    account += ", with its layout applied" if layout else ""
+    if as_unitary:
+        return Operator(narrow).data[np.ix_(outputs, inputs)], f"Qiskit's {account}"
+    state = Statevector(narrow).data[outputs]
+    return state[:, None] if whole else _matrix(state, circuit, options), f"Qiskit's {account}"
+
+
+def _load(path: str, options: ReadOptions) -> tuple[QuantumCircuit, str]:
+    from qiskit import qasm2, qpy
+
+    data = read_bytes(path)
+    if data.startswith(b"QISKIT"):
+        return qpy.load(io.BytesIO(data))[0], "qiskit.qpy"
+    text = decode(data, path, options.encoding)
+    if re.search(r"^\s*OPENQASM\s+2", text, re.MULTILINE):
+        defined = re.findall(r"\bgate\s+(\w+)", text)
+        known = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in defined]
+        functions = qasm2.LEGACY_CUSTOM_CLASSICAL
+        circuit = qasm2.loads(text, custom_instructions=known, custom_classical=functions)
+        return circuit, "qiskit.qasm2"
+    circuit = _load_version_3(text)
+    if is_ours(path) and (manifest := getattr(load(path), "manifest", None)):
+        shape = manifest.factors[0].shape if manifest.factors else None
+        circuit.metadata = {"qmsla": {"scale": manifest.scale, "shape": shape}} if shape else {}
+    return circuit, "qiskit.qasm3"
+
+
+def _load_version_3(text: str) -> QuantumCircuit:
+    """Name each gate's angles in their order first, since Qiskit binds them alphabetically."""
+    import openqasm3
+    from qiskit_qasm3_import import convert
+
+    class Renaming(openqasm3.visitor.QASMVisitor[Any]):
+        def visit_QuantumGateDefinition(self, gate: Any, _: Any = None) -> None:
+            self.generic_visit(gate, {a.name: f"_{n:06}" for n, a in enumerate(gate.arguments)})
+
+        def visit_Identifier(self, identifier: Any, names: Any = None) -> None:
+            identifier.name = (names or {}).get(identifier.name, identifier.name)
+
+    Renaming().visit(program := openqasm3.parse(text))
+    return convert(program)
+
+
+def _gates_alone(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Write out loops, boxes and product formulas, and drop what reading found to be harmless."""
+    from qiskit.transpiler.passes import UnrollForLoops
+
+    result = circuit.copy_empty_like()
+    for step in UnrollForLoops()(circuit) if "for_loop" in circuit.count_ops() else circuit:
+        gate = step.operation
+        opens = gate.name == "PauliEvolution" or not hasattr(gate, "__array__")
+        inside = gate.blocks[0] if gate.name == "box" else getattr(gate, "definition", None)
+        if opens and inside is not None and gate.name != "state_preparation":
+            result.compose(_gates_alone(inside), step.qubits, step.clbits, inplace=True)
+        elif gate.name not in ("measure", "reset", "barrier", "delay"):
+            result.append(step)
+    return result
+
+
+def _states(qubits: list[int]) -> Array:
+    """Return the basis states in which these qubits count 0, 1, 2, … and all others are 0."""
+    states = np.zeros(1, int)
+    for qubit in qubits:
+        states = np.r_[states, states + (1 << qubit)]
+    return states
+
+
+def _matrix(state: Array, circuit: QuantumCircuit, options: ReadOptions) -> Array:
+    layout, stored = circuit.layout, circuit.metadata.get("qmsla", {})
+    index = layout.input_qubit_mapping if layout else {q: n for n, q in enumerate(circuit.qubits)}
+    registers = {qubit._register for qubit in index} - {None} if layout else circuit.qregs
+    named = {register.name: [index[qubit] for qubit in register] for register in registers}
+    row, col = named.get("row", []), named.get("col", [])
+    if row or col or named.keys() - {"ancilla"} == {"flag"}:
+        state = state[_states(row + col)]
+        shape = stored.get("shape") or (2 ** len(row), 2 ** len(col))
+    else:
+        shape = (round(len(state) ** 0.5),) * 2
+    rows, cols = options.shape or shape
+    padded = state.reshape(1 << (rows - 1).bit_length(), -1, order="F")
+    return np.asarray(padded[:rows, :cols] * (options.norm or stored.get("scale", 1.0)))

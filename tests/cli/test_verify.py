@@ -1,0 +1,93 @@
+import json
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from qiskit import QuantumCircuit, qpy, transpile
+from qiskit.circuit.library import PauliEvolutionGate, QFTGate
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import CouplingMap
+
+import qmsla_qir as qmsla
+from qmsla_qir.cli.main import main
+from qmsla_qir.read.circuits.unitary import Unitary
+
+HEAD = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'
+
+
+@pytest.fixture(autouse=True)
+def _in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def verify(circuit, expression="tr(unitary(C))", *more):
+    if isinstance(circuit, str):
+        Path("C").write_text(circuit)
+    else:
+        with Path("C").open("wb") as stream:
+            qpy.dump(circuit, stream)
+    return CliRunner().invoke(main, ["verify", "-e", expression, "C=./C", *more])
+
+
+def reference(*arguments):
+    facts = json.loads(verify(*arguments, "--json").stdout)
+    assert facts["agrees"]
+    return complex(facts["reference"]["real"], facts["reference"]["imag"]), facts["accounts"]["C"]
+
+
+def test_the_reference_has_the_layout_and_the_scale():
+    fourier = QuantumCircuit(3)
+    fourier.append(QFTGate(3), fourier.qubits)
+    line = {"coupling_map": CouplingMap.from_line(40), "basis_gates": ["cx", "u"]}
+    for options in ({"basis_gates": ["cx", "u"]}, {**line, "initial_layout": [33, 30, 31]}):
+        value, account = reference(transpile(fourier, **options), "tr(unitary(C))")
+        assert value == pytest.approx(1 + 1j)
+        assert account == "Qiskit's Operator of what qiskit.qpy loads, with its layout applied"
+    state = qmsla.encode([[1, 2], [3, 4], [5, 6]]).to_qiskit()
+    for circuit in (state, transpile(state, initial_layout=[9, 7, 8], **line)):
+        assert reference(circuit, "tr(C.T C)")[0] == pytest.approx(91)
+
+
+@pytest.mark.parametrize(
+    ("text", "loader"),
+    [
+        ('OPENQASM 2.0; include "qelib1.inc"; gate sx a { z a; s a; } qreg q[1]; sx q;', "qasm2"),
+        (
+            HEAD + "gate g(z, a) b { p(-z) b; rx(a) b; } qubit q; bit c; reset q;"
+            "for int i in [1:2] { g(pi/4, 0) q; } c = measure q;",
+            "qasm3",
+        ),
+    ],
+)
+def test_openqasm_goes_through_qiskits_loader(text, loader):
+    value, account = reference(text, "tr(unitary(C))")
+    assert value == pytest.approx(1 - 1j)
+    assert f"qiskit.{loader}" in account
+
+
+def test_a_wrong_import_shows_as_a_difference(monkeypatch):
+    monkeypatch.setattr(Unitary, "phase", lambda *_: None)
+    result = verify(HEAD + "qubit q; gphase(0.5); s q;")
+    assert result.exit_code == 1
+    assert "DIFFER" in result.output
+    assert "C is Qiskit's Operator of what qiskit.qasm3 loads" in result.output
+
+
+def test_there_is_no_reference_where_only_we_read_the_file():
+    result = verify(HEAD + "qubit q; const int n = 2; si q;")
+    assert "no classical reference" in result.output
+    assert "agree" not in result.output
+
+
+def test_a_product_formula_is_compared_with_itself_and_warned_of():
+    circuit = QuantumCircuit(1)
+    circuit.append(PauliEvolutionGate(SparsePauliOp(["X", "Z"])), [0])
+    result = verify(circuit)
+    assert "They agree" in result.output
+    assert "do not commute" in result.output
+
+
+def test_prepared_amplitudes_are_taken_as_they_are_given():
+    circuit = QuantumCircuit(2)
+    circuit.initialize([-0.6, 1e-9, 0, 0.8j])
+    assert reference(circuit, "tr(C)")[0] == pytest.approx(-0.6 + 0.8j)

@@ -7,6 +7,8 @@ import re
 import warnings
 from collections.abc import Collection
 from contextvars import ContextVar
+from importlib import import_module
+from typing import Any
 
 on_command_line: ContextVar[bool] = ContextVar("on_command_line", default=False)
 
@@ -18,8 +20,8 @@ _VALUED = (
     "sheet|shots|source|target|test|tilt|tolerance|variable|wait|weighted"
 )
 _WORDS = (
-    "aer|auto|azure|best|bond|both|braket|edges|hadamard|mlae|overlap|qiskit|qpe|quaternion|ring|"
-    r"sample|state|swap|table|tree|qasm3|qir|qir-bc|[.,](?= )|[0-9]+-[0-9]+"
+    "aer|auto|azure|best|bond|both|braket|decimal|edges|hadamard|mlae|overlap|pytket|qiskit|qpe|"
+    r"quaternion|ring|sample|state|swap|table|tree|qasm3|qir|qir-bc|[.,](?= )|[0-9]+-[0-9]+"
 )
 _OPTION = re.compile(
     r"`[^`]*`|(?<![^\s(])--(?:no-(?P<off>measure|simplify)"
@@ -56,3 +58,14 @@ def warn(message: str) -> None:
 def check_choice(what: str, given: object, choices: Collection[str]) -> None:
     if not isinstance(given, str) or given not in choices:
         raise QmslaError(f"There is no {what} {given!r}. Choose from {', '.join(choices)}.")
+
+
+def import_extra(module: str, extra: str, user: str) -> Any:
+    """Import a module that comes with an optional extra. `user` says what needs it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise QmslaError(
+            f"{user} needs {module}, which cannot be imported ({error}). "
+            f'In a clone of qmsla-qir, run: pip install ".[{extra}]"'
+        ) from error

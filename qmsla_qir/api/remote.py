@@ -5,21 +5,22 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 
 from qmsla_qir.arguments import checked
 from qmsla_qir.counts.read import read_counts
-from qmsla_qir.errors import QmslaError
+from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.estimate.decode import check_measured, decode
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.tally import Tally
 from qmsla_qir.providers import delivery, records
-from qmsla_qir.providers.records import ACTIVE, NOT_SENT, Part, Record
-from qmsla_qir.providers.service import Service
-from qmsla_qir.providers.submission import Announce, provider_target, simulated, submitted
+from qmsla_qir.providers.provider import Provider
+from qmsla_qir.providers.records import ACTIVE, NOT_SENT, Record
+from qmsla_qir.providers.submission import Announce, Order, ordered, simulated, submitted
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 30.0  # seconds between two looks at a job
 
@@ -57,30 +58,24 @@ class Job:
 
 def submit_batch(batch: Batch, target: str, announce: Announce | None = None) -> str:
     """Record a job, send it, and return its id, which `announce` gets before anything is sent."""
-    record = _started(batch, target, None, announce)
-    if not record.place:
-        with records.locked(record.id):
-            record.save()
-        if announce is not None:
-            announce(record.id)
-    return record.id
+    return submitted(prepared(batch, target), announce or (lambda _: None)).id
 
 
 def run_on_target(
     batch: Batch, target: str, seed: int | None, announce: Announce | None = None
 ) -> Result:
     """Submit a job and wait for it. A fake device runs here, by the seed, and leaves no record."""
-    record = _started(batch, target, seed, announce)
-    return result(record.id) if record.place else _decoded(record, None)
+    order = prepared(batch, target)
+    if order.provider is None:
+        return _decoded(simulated(order, seed), None)
+    return result(submitted(order, announce or (lambda _: None)).id)
 
 
-def _started(batch: Batch, name: str, seed: int | None, announce: Announce | None) -> Record:
-    target = provider_target(name)
+def prepared(batch: Batch, target: str, *, dry_run: bool = False) -> Order:
+    """Return what would be sent, if its counts would give a number."""
     for member in batch.plan.members:
         check_measured(member.manifest)
-    if target.name.startswith("fake_"):
-        return simulated(batch, target, seed)
-    return submitted(batch, target, announce)
+    return ordered(batch, target, dry_run=dry_run)
 
 
 @checked
@@ -107,12 +102,12 @@ def result(
         raise QmslaError(f"The wait cannot be {wait}. Give a number of seconds from 0.")
     deadline = time.monotonic() + (math.inf if wait is True else wait)
     record = records.find_record(job_id)
-    service, pause = _connection(record), _FIRST_PAUSE
+    provider, pause = _connection(record), _FIRST_PAUSE
     if resume and record.those(*NOT_SENT):
         with records.editing(record.id) as record:
-            delivery.send(record, service())
-    record = _updated(record, service, again=True)
+            delivery.send(record, provider())
     while True:
+        record = _updated(record, provider)
         if not partial:
             _check_whole(record)
         left = deadline - time.monotonic()
@@ -124,7 +119,7 @@ def result(
                 f"{len(record.those('done'))} of {len(record.parts)} parts done. Ask again later."
             )
         time.sleep(min(pause, left))
-        record, pause = _updated(record, service), min(1.5 * pause, _LONGEST_PAUSE)
+        pause = min(1.5 * pause, _LONGEST_PAUSE)
 
 
 @checked
@@ -133,15 +128,15 @@ def jobs(*, refresh: bool = False) -> list[Job]:
 
     With `refresh`, ask the providers about the unfinished ones and fetch what results there are.
     """
-    services: dict[tuple[str, str], Callable[[], Service]] = {}
+    providers: dict[tuple[str, str], Callable[[], Provider]] = {}
 
     def listed(path: Path) -> Job:
         job = Job(id=path.stem, state="unreadable")
         try:
             record = records.open_record(path)
             job = _summary(record)
-            service = services.setdefault((record.target, record.place), _connection(record))
-            return _summary(_updated(record, service)) if refresh else job
+            provider = providers.setdefault((record.target, record.place), _connection(record))
+            return _summary(_updated(record, provider)) if refresh else job
         except QmslaError as error:
             return replace(job, detail=str(error))
 
@@ -156,32 +151,35 @@ def cancel(job_id: str) -> Job:
     """
     record = records.find_record(job_id)
     if record.those("unsent", *delivery.OPEN):
-        service = _connection(record)()
+        provider = _connection(record)()
         record.empty_outbox()  # which stops a process that is still sending, and frees its lock
         with records.editing(record.id) as record:
-            delivery.stop(record, service)
+            delivery.stop(record, provider)
     return _summary(record)
 
 
-def _connection(record: Record) -> Callable[[], Service]:
+def _provider(record: Record) -> type[Provider]:
+    check_choice("provider", record.provider, delivery.PROVIDERS)
+    return delivery.PROVIDERS[record.provider]
+
+
+def _connection(record: Record) -> Callable[[], Provider]:
     """Return a function that connects when it is first called."""
-    return cache(partial(delivery.connect, record.provider, record.target, record.place))
+    return cache(partial(_provider(record), record.target, record.place))
 
 
-def _updated(record: Record, service: Callable[[], Service], *, again: bool = False) -> Record:
-    """Return the record with the provider's news. `again` fetches unreadable results anew."""
-    if not record.those("unsent", *delivery.OPEN) and not (again and _unreadable(record)):
+def _updated(record: Record, provider: Callable[[], Provider]) -> Record:
+    """Return the record with the provider's news."""
+    if not record.those("unsent", *delivery.OPEN):
         return record
     with records.editing(record.id) as record:
-        if parts := record.those(*delivery.OPEN):
-            try:
-                delivery.update(record, service(), parts)
-            except QmslaError as error:
-                raise QmslaError(
-                    f"{error} The job is on record: ask again with `qmsla result {record.id}`."
-                ) from None
-        if again:
-            delivery.fetch_again(service, [p for p in _unreadable(record) if p not in parts])
+        try:
+            if parts := record.those(*delivery.OPEN):
+                delivery.update(record, provider(), parts)
+        except QmslaError as error:
+            raise QmslaError(
+                f"{error} The job is on record: ask again with `qmsla result {record.id}`."
+            ) from None
     return record
 
 
@@ -204,28 +202,25 @@ def _check_whole(record: Record) -> None:
         raise QmslaError(f"{which} {record.id} on {record.target} {fate}{why}. {cure}")
 
 
-def _tally(record: Record, part: Part) -> Tally:
-    where = f"The results of part {record.parts.index(part) + 1} of job {record.id}"
-    source = "azure" if record.provider == "azure" else "qiskit"
-    manifest = record.plan.members[part.member].manifest
+def _tally(record: Record, number: int) -> Tally:
+    """Return a part's tally. Results that cannot be read are downloaded anew, if that works."""
+    part, where = record.parts[number], f"The results of part {number + 1} of job {record.id}"
+    manifest, source = record.plan.members[part.member].manifest, _provider(record).source
+    with suppress(QmslaError):
+        return read_counts(part.raw, manifest, where, source, part.shots)
+    if part.id is not None:
+        with suppress(QmslaError), records.editing(record.id) as stored:
+            part = stored.parts[number]
+            part.raw = _connection(record)().download(str(part.id)) or part.raw
     return read_counts(part.raw, manifest, where, source, part.shots)
-
-
-def _unreadable(record: Record) -> list[Part]:
-    parts = []
-    for part in record.those("done"):
-        try:
-            _tally(record, part)
-        except QmslaError:
-            parts.append(part)
-    return parts
 
 
 def _decoded(record: Record, confidence: float | None, *, partial: bool = False) -> Result:
     tallies = [Tally() for _ in record.plan.members]
-    for part in record.those("done"):
+    for number, part in enumerate(record.parts):
         try:
-            tallies[part.member] += _tally(record, part)
+            if part.state == "done":
+                tallies[part.member] += _tally(record, number)
         except QmslaError as error:
             if not partial:
                 raise QmslaError(

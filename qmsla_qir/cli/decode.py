@@ -12,7 +12,7 @@ from qmsla_qir.api.program import decode_counts, each_program
 from qmsla_qir.cli.command import Command
 from qmsla_qir.cli.options import Count, confidence_option, json_option
 from qmsla_qir.cli.report import show_result
-from qmsla_qir.counts.read import SOURCES
+from qmsla_qir.counts.bits import SOURCES
 from qmsla_qir.counts.text import parsed
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.formats.load import load
@@ -28,8 +28,8 @@ from qmsla_qir.text import read_text
 @click.option(
     "--source",
     type=click.Choice(SOURCES),
-    help="Who wrote bare bit strings: qiskit puts the first bit on the right, the others on "
-    "the left. decimal is for outcomes as numbers.",
+    help="Who ordered the bits: qiskit (also through Azure's Qiskit provider) puts the first on "
+    "the right, pytket sorts by name, and the others put it on the left. decimal is for numbers.",
 )
 @click.option("--shots", type=Count(), help="The shots behind probabilities.")
 @confidence_option
@@ -54,7 +54,7 @@ def decode(
     """
     work = load(program)
     batch = Batch.of(work, 1) if isinstance(work, Compiled) else work
-    listed = [(_called(path), _contents(path)) for path in counts]
+    listed = [_contents(path) for path in counts]
     if len(listed) != len(batch.programs):
         if len(listed) > 1:
             raise QmslaError(
@@ -65,14 +65,11 @@ def decode(
     show_result(decode_counts(batch, listed, confidence, source, shots), as_json)
 
 
-def _contents(path: str) -> Any:
-    """Return the value in a file, or its text if it is a log."""
-    text = decode_text(sys.stdin.buffer.read(), _called(path)) if path == "-" else read_text(path)
+def _contents(path: str) -> tuple[str, Any]:
+    """Return what to call a file, and the value in it, or its text if it is a log."""
+    name = "Standard input" if path == "-" else path
+    text = decode_text(sys.stdin.buffer.read(), name) if path == "-" else read_text(path)
     try:
-        return parsed(text)
+        return name, parsed(text)
     except QmslaError as error:
-        raise QmslaError(f"{_called(path)}: {error}") from error
-
-
-def _called(path: str) -> str:
-    return "Standard input" if path == "-" else path
+        raise QmslaError(f"{name}: {error}") from error

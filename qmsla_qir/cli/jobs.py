@@ -28,7 +28,7 @@ from qmsla_qir.estimate.forecast import Forecast, forecast, largest_trace
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.program.options import Options
 from qmsla_qir.providers.records import folder
-from qmsla_qir.providers.submission import provider_target
+from qmsla_qir.providers.submission import submitted
 
 _UNROUTED = ", before routing on the device adds more"
 
@@ -75,7 +75,8 @@ def submit(
         raise QmslaError("No target is given. Add --target with a name from `qmsla targets`.")
     products = None if problem is None else problem.states()
     largest = largest_trace(products) if isinstance(products, list) else math.inf
-    figures = forecast(batch, provider_target(target), largest)
+    order = remote.prepared(batch, target, dry_run=dry_run)
+    figures = forecast(order, largest)
     if not (dry_run and as_json):
         for line in _described(figures, rooted=batch.plan.root != 1):
             (say if dry_run else note)(line)
@@ -83,12 +84,12 @@ def submit(
         note(f"Warning: {warning}")
     if dry_run:
         if as_json:
-            say_json(figures.to_json())
+            say_json(asdict(figures))
         note("Nothing was sent.")
         return
-    job_id = remote.submit_batch(batch, target, announce_job)
+    job_id = submitted(order, announce_job).id
     if as_json:
-        say_json({"id": job_id, **figures.to_json()})
+        say_json({"id": job_id, **asdict(figures)})
     else:
         say(job_id)
 

@@ -24,14 +24,12 @@ def targets(as_json: bool) -> None:
     if as_json:
         say_json({"targets": listed})
         return
-    rows = [("target", "format", "qubits", "shots a job", "reset", "what it is")]
+    rows = [["target", "format", "qubits", "shots a job", "reset", "what it is"]]
     for facts in listed:
-        limits = (f"{facts[key]:,}" if facts[key] else "-" for key in ("qubits", "shots"))
+        limits = [f"{facts[key]:,}" if facts[key] else "-" for key in ("qubits", "shots")]
         written = f"{facts['format']} {facts['profile'] or ''}"
         reset = "yes" if facts["can_reset"] else "no"
-        rows.append(
-            (facts["name"], written, next(limits), next(limits), reset, facts["description"])
-        )
+        rows.append([facts["name"], written, *limits, reset, facts["description"]])
     for line in table(rows):
         say(line)
 

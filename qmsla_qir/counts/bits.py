@@ -1,42 +1,69 @@
 """Outcomes as each vendor spells them, to integers whose bit i is the program's bit i.
 
-Qiskit puts the program's first bit on the right. Azure, QIR and Braket put it on the left.
+Qiskit puts the program's first bit on the right, also when it runs through Azure's provider.
+Azure, QIR and Braket put it on the left. pytket sorts the registers by name.
 """
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
-from qmsla_qir.devices.targets import target_of
+from qmsla_qir.devices.targets import PLAIN, target_of
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.manifest import Manifest
 
-SOURCES = ("qiskit", "azure", "qir", "braket", "decimal")
-
-Reading = list[int | None]  # None for a lost shot
+SOURCES = ("qiskit", "azure", "qir", "braket", "decimal", "pytket")
 
 _WORDS = {"zero": "0", "false": "0", "one": "1", "true": "1", "loss": "-", "l": "-", "2": "-"}
 _BITS = re.compile(r"[012L\-]+( +[012L\-]+)*")
 _PREFIXED = re.compile(r"0x[0-9a-f]+|0b[01]+", re.IGNORECASE)
+_FLAT_TUPLE = re.compile(r"\([01, ]+\)")
 _DECIMAL = re.compile(r"0|[1-9][0-9]{0,3999}")
 
 
-def orders(outcomes: Sequence[Any], manifest: Manifest, source: str | None) -> list[Reading]:
-    """Return the outcomes as integers, once for each order of bits that they may be in."""
+def readings(
+    outcomes: Sequence[Any], manifest: Manifest, given: str | None, shown: str | None
+) -> dict[str, list[int | None]]:
+    """Return the outcomes as integers, or None for a lost shot, by each source they may be from.
+
+    The source that the user has `given` wins over the one that their container has `shown`.
+    """
     keys = [_spelt(outcome) for outcome in outcomes]
     bare = [key for key in keys if key and key[0] not in "([" and not _PREFIXED.fullmatch(key)]
     width = manifest.num_bits
-    if source == "decimal" or _are_decimal(bare, outcomes, width, source):
-        return [[_integer(key, width) for key in keys]]
+    if given == "decimal" or _are_decimal(bare, outcomes, width, given or shown):
+        return {"decimal": [_integer(key, width) for key in keys]}
     if _lost_their_zeros(bare, width):
         keys = [key.zfill(width) if key.isdigit() else key for key in keys]
-    return [
-        [_outcome(key, manifest, backwards) for key in keys]
-        for backwards in _directions(bare, manifest, source)
-    ]
+    sources = [given] if given else _likely_sources([key for key in keys if key], manifest, shown)
+    return {source: [_outcome(key, manifest, source) for key in keys] for source in sources}
+
+
+def _likely_sources(keys: Sequence[str], manifest: Manifest, shown: str | None) -> list[str]:
+    """Return who may have written these outcomes, the likeliest first."""
+    sizes, example = [output.size for output in manifest.outputs], keys[0] if keys else "0x0"
+    groups, target = [*map(len, _groups(example, manifest))], target_of(manifest.target)
+    if groups == sizes[::-1] != sizes:
+        return ["qiskit"]
+    if example[0] in "([" and len(groups) > 1:
+        # Azure's Qiskit provider has the same brackets, with everything in reverse.
+        either = groups == sizes[::-1] and target is PLAIN and not re.search("Zero|One", example)
+        return ["azure", "qiskit"] if either else ["azure"]
+    if shown is not None or _PREFIXED.fullmatch(example):
+        return [shown or "qiskit"]
+    if example[0] in "([":
+        flat = target.counts != "braket" and all(map(_FLAT_TUPLE.fullmatch, keys))
+        return ["pytket", "braket"] if flat else ["azure"]
+    if len(groups) > 1 and groups == sizes != sizes[::-1]:
+        raise QmslaError(
+            f"{example!r:.60} lists the registers first to last, and Qiskit lists them last to "
+            "first. Give --source azure if the program's first bit is on the left."
+        )
+    return [target.counts] if target.counts else ["qiskit", "azure"]
 
 
 def _spelt(outcome: Any) -> str:
@@ -50,7 +77,7 @@ def _spelt(outcome: Any) -> str:
         outcome = [outcome[item] for item in items]
     if isinstance(outcome, list | tuple):
         parts = [_spelt(part) for part in outcome]
-        return f"[{','.join(parts)}]" if all(parts) else ""
+        return f"({','.join(parts)})" if all(parts) else ""
     if isinstance(outcome, int) and outcome.bit_length() > 10_000:
         return hex(outcome)
     if not (text := str(outcome).strip()):
@@ -70,7 +97,7 @@ def _wrong_width(key: str, found: object, manifest: Manifest) -> QmslaError:
     return QmslaError(
         f"the outcome {key!r:.60} has {found} bits, but the program measures "
         f"{manifest.num_bits}: {registers}{', …' * (len(manifest.outputs) > 8)}. "
-        "Give this program's counts, over all its registers."
+        "Give this program's counts, over all its registers, and check any --source."
     )
 
 
@@ -102,22 +129,6 @@ def _lost_their_zeros(bare: Sequence[str], width: int) -> bool:
     return numbers and len(lengths) > 1 and max(lengths) <= width
 
 
-def _directions(bare: Sequence[str], manifest: Manifest, source: str | None) -> list[bool]:
-    """Return whether the first bit is on the right; both answers if nothing settles it."""
-    if source is not None or not bare:
-        return [source == "qiskit"]
-    sizes, groups = [output.size for output in manifest.outputs], [*map(len, bare[0].split())]
-    if len(groups) > 1 and groups == sizes[::-1] != sizes:
-        return [True]
-    if len(groups) > 1 and groups == sizes != sizes[::-1]:
-        raise QmslaError(
-            f"{bare[0]!r:.60} lists the registers first to last, and Qiskit lists them last to "
-            "first. Give --source azure if the program's first bit is on the left."
-        )
-    likely = target_of(manifest.target).counts
-    return [likely == "qiskit"] if likely else [True, False]
-
-
 def _integer(key: str, width: int) -> int | None:
     if not key:
         return None
@@ -131,27 +142,31 @@ def _integer(key: str, width: int) -> int | None:
     return bits
 
 
-def _outcome(key: str, manifest: Manifest, backwards: bool) -> int | None:
-    if not key or _PREFIXED.fullmatch(key):
-        return _integer(key, manifest.num_bits)
-    if key[0] in "([":
-        groups = _bracketed(key)
-    elif _BITS.fullmatch(key):
-        groups = (key[::-1] if backwards else key).split()
-    else:
-        raise _no_outcome(key)
-    bits, sizes = "".join(groups), [len(group) for group in groups]
+def _outcome(key: str, manifest: Manifest, source: str) -> int | None:
+    if not key:
+        return None
+    groups, outputs = _groups(key, manifest), list(manifest.outputs)
+    if source == "pytket":
+        outputs.sort(key=lambda output: output.name)
+    step = -1 if source == "qiskit" else 1
+    bits, sizes = "".join(groups)[::step], [len(group) for group in groups]
     if len(bits) != manifest.num_bits:
         raise _wrong_width(key, len(bits), manifest)
-    if len(groups) > 1 and sizes != [output.size for output in manifest.outputs]:
-        shown = sizes[::-1] if backwards and key[0] not in "([" else sizes
-        raise _wrong_width(key, f"groups of {'+'.join(map(str, shown[:8]))}", manifest)
+    if len(groups) > 1 and sizes[::step] != [output.size for output in outputs]:
+        raise _wrong_width(key, f"groups of {'+'.join(map(str, sizes[:8]))}", manifest)
+    stream = iter(bits)
+    registers = {output.name: "".join(islice(stream, output.size)) for output in outputs}
+    bits = "".join(registers[output.name] for output in manifest.outputs)
     return None if bits.strip("01") else int(bits[::-1], 2)
 
 
-def _bracketed(key: str) -> list[str]:
-    """Return the registers of an outcome such as ([1], [Zero, One]), first bit first."""
-    if key.count("(") + key.count("[") != key.count(")") + key.count("]"):
+def _groups(key: str, manifest: Manifest) -> list[str]:
+    """Return the registers of an outcome such as 10 1, 0x5 or ([1], [Zero, One]), as written."""
+    if _PREFIXED.fullmatch(key):
+        return [f"{_integer(key, manifest.num_bits):0{manifest.num_bits}b}"]
+    if _BITS.fullmatch(key):
+        return key.split()
+    if key[0] not in "([" or sum(map(key.count, "([")) != sum(map(key.count, ")]")):
         raise _no_outcome(key)
     groups = []
     for group in re.split(r"[\[\]()]", key):

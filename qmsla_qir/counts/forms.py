@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmsla_qir.counts.sampler import joined_registers
+from qmsla_qir.counts.sampler import joined_registers, pytket_registers
 from qmsla_qir.counts.text import bit_labels, logged_shots, parsed
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.manifest import Manifest
@@ -21,6 +21,7 @@ class Found(NamedTuple):
     entries: list[tuple[Any, Any]]
     source: str | None = None
     shots: Any = None
+    labelled: bool = False  # each bit came with its name, so no order is left to choose
 
 
 # Keys that hold the result, the most exact first, and the source that each gives away.
@@ -30,7 +31,7 @@ _WRAPPERS = {
     "Results": "azure",
     "results": None,
     "data": None,
-    "raw_counts": "azure",
+    "raw_counts": "qiskit",  # from Azure's Qiskit provider, with the lost shots
     "counts": None,
     "measurementCounts": "braket",
     "measurement_counts": "braket",
@@ -53,7 +54,7 @@ def unpacked(data: Any, manifest: Manifest) -> Found:
     if isinstance(data, str):
         data = parsed(data)
     if isinstance(data, str):
-        return _shots(logged_shots(data, manifest))
+        return _shots(logged_shots(data, manifest), "qir")
     if isinstance(data, np.ndarray):
         data = data.tolist()
     if isinstance(data, Mapping):
@@ -67,13 +68,11 @@ def _object(data: Any, manifest: Manifest) -> Found:
     """Open an SDK's own result, which is known by its attributes."""
     if hasattr(data, "num_bits") and hasattr(data, "array"):  # a BitArray
         return _registers({"the BitArray": data}, manifest)
-    if hasattr(data, "join_data"):  # a SamplerPubResult
-        return _object(data.data, manifest)
-    if type(data).__name__ == "DataBin":
-        return _registers(dict(data.items()), manifest)
     if type(data).__name__ == "PrimitiveResult":
-        return _object(_only(list(data)), manifest)
-    if hasattr(data, "get_counts") and hasattr(data, "to_dict"):  # a Qiskit Result
+        data = _only(list(data))
+    if type(bins := getattr(data, "data", data)).__name__ == "DataBin":  # or a pub's result
+        return _registers(dict(bins.items()), manifest)
+    if hasattr(data, "get_counts") and hasattr(data, "to_dict"):  # Qiskit's or pytket's
         return _mapping(data.to_dict(), manifest)
     if any(hasattr(data, key) for key in _MEASURED):
         return _mapping({key: getattr(data, key, None) for key in _BRAKET + _MEASURED}, manifest)
@@ -92,6 +91,8 @@ def _only(results: Any) -> Any:
 def _mapping(data: Mapping[Any, Any], manifest: Manifest) -> Found:
     if data.get("__type__") == "BitArray":
         return _registers({"the BitArray": data}, manifest)
+    if "bits" in data and "qubits" in data:
+        return _registers(pytket_registers(data), manifest)
     if isinstance(data.get("fields"), Mapping):  # a DataBin as JSON
         return _registers(data["fields"], manifest)
     if any(output.name in data for output in manifest.outputs):
@@ -99,8 +100,9 @@ def _mapping(data: Mapping[Any, Any], manifest: Manifest) -> Found:
     for key, source in _WRAPPERS.items():
         if (inner := data.get(key)) is not None and not (isinstance(inner, list) and not inner):
             found = _wrapped(key, inner, manifest)
-            shots = found.shots or _stated_shots(data)
-            return _by_qubit(Found(found.entries, found.source or source, shots), data)
+            task = data.get("taskMetadata")
+            shots = found.shots or (task if isinstance(task, Mapping) else data).get("shots")
+            return _by_qubit(found._replace(source=found.source or source, shots=shots), data)
     if any(key in data for key in _WRAPPERS):
         return Found([])
     entries = [
@@ -109,7 +111,8 @@ def _mapping(data: Mapping[Any, Any], manifest: Manifest) -> Found:
         else (key, value)
         for key, value in data.items()
     ]
-    return Found(entries, shots=getattr(data, "shots", None))
+    is_qiskits = type(data).__module__.startswith("qiskit.")  # Counts, or a QuasiDistribution
+    return Found(entries, "qiskit" if is_qiskits else None, getattr(data, "shots", None))
 
 
 def _wrapped(key: str, inner: Any, manifest: Manifest) -> Found:
@@ -122,11 +125,6 @@ def _wrapped(key: str, inner: Any, manifest: Manifest) -> Found:
     if len(inner) % 2:
         raise QmslaError("the histogram is in neither of Azure's formats. Download it again.")
     return Found(list(zip(inner[::2], inner[1::2], strict=True)))
-
-
-def _stated_shots(data: Mapping[Any, Any]) -> Any:
-    task = data.get("taskMetadata")
-    return (task if isinstance(task, Mapping) else data).get("shots")
 
 
 def _by_qubit(found: Found, data: Mapping[Any, Any]) -> Found:
@@ -149,7 +147,7 @@ def _by_qubit(found: Found, data: Mapping[Any, Any]) -> Found:
 
 
 def _registers(registers: Mapping[str, Any], manifest: Manifest) -> Found:
-    return Found(list(joined_registers(registers, manifest).items()), "qiskit")
+    return Found(list(joined_registers(registers, manifest).items()), "qiskit", labelled=True)
 
 
 def _listed(data: Any, manifest: Manifest) -> Found:
@@ -157,7 +155,7 @@ def _listed(data: Any, manifest: Manifest) -> Found:
     if data and all(map(_is_result, data)):
         return unpacked(_only(list(data)), manifest)
     if data and isinstance(data[0], list) and all(map(_is_tagged, data[0] or [None])):
-        return _shots(_untagged(data, bit_labels(manifest)))
+        return _shots(_untagged(data, bit_labels(manifest)), "qir")
     return _shots(data)
 
 
@@ -177,12 +175,11 @@ def _untagged(shots: Any, labels: list[str]) -> list[list[Any]]:
 
 
 def _is_result(item: Any) -> bool:
-    if isinstance(item, Mapping):
-        return "Item1" not in item and "Error" not in item
-    return hasattr(item, "join_data")
+    is_map = isinstance(item, Mapping) and not {"Item1", "Error"} & item.keys()
+    return is_map or hasattr(item, "join_data")
 
 
-def _shots(shots: Any) -> Found:
+def _shots(shots: Any, source: str | None = None) -> Found:
     spelt = [repr(shot) for shot in shots]
     example = dict(zip(spelt, shots, strict=True))
-    return Found([(example[key], count) for key, count in Counter(spelt).items()])
+    return Found([(example[key], count) for key, count in Counter(spelt).items()], source)

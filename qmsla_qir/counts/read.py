@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
-from qmsla_qir.counts.bits import SOURCES, orders
+from qmsla_qir.counts.bits import SOURCES, readings
 from qmsla_qir.counts.forms import unpacked
-from qmsla_qir.errors import QmslaError, check_choice
+from qmsla_qir.errors import QmslaError, check_choice, warn
 from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally, tally
 
-__all__ = ["SOURCES", "read_counts"]
-
 _ROUNDING = 0.005  # how far from 1 rounded probabilities may total
+_NOISE = 1e-6  # what floating point may leave of a whole number, even in single precision
 _MOST = 10**18
+_ORDERS = {
+    "qiskit": "the program's first bit is on the right",
+    "pytket": "the bits are sorted by name",
+    **dict.fromkeys(("azure", "qir", "braket"), "the program's first bit is on the left"),
+}
 
 
 def read_counts(
@@ -25,7 +31,7 @@ def read_counts(
 ) -> Tally:
     """Return the tally of parsed JSON, text or an SDK's object. `where` names it in a message.
 
-    `source` orders the bits where the data do not show their order. `shots` is used only for
+    `source` orders the bits, unless the data name each of them. `shots` is used only for
     probabilities: counts bring their own total.
     """
     if source is not None:
@@ -34,38 +40,56 @@ def read_counts(
         found = unpacked(data, manifest)
         if not found.entries:
             raise QmslaError("there are no shots. Give the counts of a finished job.")
-        outcomes = [outcome for outcome, _ in found.entries]
-        readings = orders(outcomes, manifest, found.source or source)
+        source = None if found.labelled else source
+        each = readings([outcome for outcome, _ in found.entries], manifest, source, found.source)
         weights = _weights(found.entries, found.shots if shots is None else shots)
-        first, *others = (_tally(manifest, bits, weights) for bits in readings)
-        if any(other != first for other in others):
-            raise QmslaError(
-                f"the program is for {manifest.target}, so {outcomes[0]!r:.60} could be in either "
-                "order. Give --source azure if the program's first bit is on the left, or "
-                "--source qiskit if it is on the right."
-            )
+        chosen = _chosen({name: _tally(manifest, bits, weights) for name, bits in each.items()})
     except QmslaError as error:
         raise QmslaError(f"{where}: {error}") from error
     except RecursionError as error:
         raise QmslaError(f"{where}: this nests too deeply to be counts.") from error
+    if source in _ORDERS and found.source and _ORDERS[source] != _ORDERS[found.source]:
+        warn(f"{where}: --source {source} is followed, though this is in {found.source}'s form.")
+    return chosen
+
+
+def _chosen(tallies: dict[str, Tally]) -> Tally:
+    """Return the tally that all the possible sources agree on, or ask which it was.
+
+    Azure's own form is taken at its word, with a warning, unless the reverse looks more likely.
+    """
+    (likeliest, first), *others = tallies.items()
+    if all(other == first for _, other in others):
+        return first
+    cure = ", or ".join(f"--source {source} if {_ORDERS[source]}" for source in tallies)
+    if likeliest != "azure" or max(tallies.values(), key=_likelihood) is not first:
+        raise QmslaError(f"the bits could be in either order. Give {cure}.")
+    warn(f"These counts are read as those of our QIR, not of Azure's Qiskit provider. Give {cure}.")
     return first
+
+
+def _likelihood(found: Tally) -> tuple[float, float]:
+    """In the right order more shots tend to hit, and the bit that picks the axis is a fair coin."""
+    by_axis = [sum(n for hit, n in found.hits.items() if hit.axis == axis) for axis in (0, 1)]
+    return sum(by_axis), min(by_axis)
 
 
 def _weights(entries: Sequence[tuple[Any, Any]], shots: Any) -> list[float]:
     """Return how many shots each entry stands for."""
-    for outcome, weight in entries:
-        if not _is_amount(weight):
+    weights = [_amount(weight, f"the outcome {key!r:.60} has the count") for key, weight in entries]
+    for (outcome, _), weight in zip(entries, weights, strict=True):
+        if weight < -1e-12:
             raise QmslaError(
-                f"the outcome {outcome!r:.60} has the count {weight!r:.40}. "
-                "Give a whole number of shots, or a probability."
+                f"the outcome {outcome!r:.60} has the count {weight:.3g}, a quasi-probability such "
+                "as readout mitigation gives. Its error is not that of counts. Give the raw counts."
             )
-    weights = [int(w) if isinstance(w, Integral) else float(w) for _, w in entries]
+    weights = [max(weight, 0) for weight in weights]
     total = math.fsum(weights)
     if not total:
         raise QmslaError("every count is 0. Give the counts of a finished job.")
     one_shot = shots is None and all(isinstance(weight, int) for weight in weights)
-    if all(weight % 1 == 0 for weight in weights) and (total > 1 or one_shot):
-        return [int(weight) for weight in weights]
+    if all(map(_is_whole, weights)) and (total > 1.5 or one_shot):
+        return [round(weight) for weight in weights]
     if abs(total - 1) > _ROUNDING:
         gap = f"{1 - total:.3g} is missing" if total < 1 else "they are not whole counts either"
         raise QmslaError(
@@ -77,14 +101,24 @@ def _weights(entries: Sequence[tuple[Any, Any]], shots: Any) -> list[float]:
             "these are probabilities, and the error depends on the number of shots behind them. "
             "Give it with --shots."
         )
-    if not _is_amount(shots) or shots < 1:
+    if (number := _amount(shots, "the shots are")) < 1 or not _is_whole(number):
         raise QmslaError(f"the shots cannot be {shots!r:.40}. Give a whole number from 1.")
-    return [weight / total * int(shots) for weight in weights]
+    return [weight / total * round(number) for weight in weights]
 
 
-def _is_amount(number: Any) -> bool:
-    is_number = isinstance(number, Real) and not isinstance(number, bool)
-    return bool(is_number and 0 <= number < _MOST)
+def _amount(given: Any, what: str) -> float:
+    """Return a number, which may be given as text. In 1,000 and 1.000 the mark is ambiguous."""
+    with suppress(TypeError, ValueError, ArithmeticError):
+        whole = isinstance(given, Integral) or (isinstance(given, str) and given.strip().isdigit())
+        number = int(given) if whole else float(given if isinstance(given, Real) else str(given))
+        doubtful = isinstance(given, str) and re.fullmatch(r"[1-9]\d{0,2}\.000", given.strip())
+        if abs(number) < _MOST and not doubtful and not isinstance(given, bool):
+            return number
+    raise QmslaError(f"{what} {given!r:.40}. Give a whole number of shots, or a probability.")
+
+
+def _is_whole(number: float) -> bool:
+    return abs(number - round(number)) <= _NOISE * max(number, 1)
 
 
 def _tally(manifest: Manifest, outcomes: Sequence[int | None], weights: Sequence[float]) -> Tally:

@@ -6,15 +6,17 @@ import base64
 import io
 import re
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.limits import limit
+from qmsla_qir.limits import check_limit, limit
 from qmsla_qir.program.manifest import Manifest, Output
+
+_BIT_ARRAY = ("array", "num_bits")
 
 
 def joined_registers(registers: Mapping[str, Any], manifest: Manifest) -> dict[str, int]:
@@ -36,14 +38,32 @@ def joined_registers(registers: Mapping[str, Any], manifest: Manifest) -> dict[s
     return {hex(int.from_bytes(shot, "little")): n for shot, n in Counter(shots).items()}
 
 
+def pytket_registers(result: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the registers of pytket's `BackendResult.to_dict()`, as the Sampler has them."""
+    from qiskit.primitives import BitArray
+
+    try:
+        bars = result.get("counts") or [{"outcome": result["shots"], "count": 1}]
+        check_limit("shots", sum(bar["count"] for bar in bars), "it has {} shots")
+        rows = [np.repeat(np.uint8(bar["outcome"]["array"]), bar["count"], axis=0) for bar in bars]
+        table, columns = np.unpackbits(np.vstack(rows), axis=1), defaultdict[str, list[int]](list)
+        for column, (name, _) in sorted(enumerate(result["bits"]), key=lambda bit: bit[1]):
+            columns[name].append(column)
+        return {n: BitArray.from_bool_array(table[:, c] > 0, "little") for n, c in columns.items()}
+    except (LookupError, TypeError, ValueError, OverflowError) as error:
+        raise QmslaError(
+            f"this is not pytket's result of measurements ({error!s:.200}). Give it unedited."
+        ) from error
+
+
 def _bits(register: Any, output: Output) -> Any:
     """Return a register's bits, with a row for each shot and bit 0 first."""
-    if isinstance(register, Mapping) and "__value__" in register:
-        register = register["__value__"]
-    facts = register if isinstance(register, Mapping | list) else _attributes(register)
-    if isinstance(facts, list):
-        facts = {"samples": facts}
-    if "array" not in facts and "samples" not in facts:
+    if isinstance(register, Mapping):
+        facts = register.get("__value__", register)
+    else:
+        facts = {key: getattr(register, key) for key in _BIT_ARRAY if hasattr(register, key)}
+        facts = {"samples": register} if isinstance(register, list) else facts
+    if not isinstance(facts, Mapping) or not {"array", "samples"} & facts.keys():
         raise QmslaError(
             f"{output.name} is counted on its own, but the estimate needs each shot's registers "
             "together. Give the Sampler's result itself, or result[0].join_data().get_counts()."
@@ -60,10 +80,6 @@ def _bits(register: Any, output: Output) -> Any:
             "Give this program's result, unedited."
         ) from error
     return np.unpackbits(packed[:, ::-1], axis=1, bitorder="little")[:, : output.size]
-
-
-def _attributes(register: Any) -> dict[str, Any]:
-    return {key: getattr(register, key) for key in ("array", "num_bits") if hasattr(register, key)}
 
 
 def _array(array: Any) -> Any:

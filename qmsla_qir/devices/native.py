@@ -15,7 +15,7 @@ import numpy as np
 from qmsla_qir.circuit.gates import CX, ECR, MEASURE, NAMES, Builder, Circuit
 from qmsla_qir.circuit.qiskit_io import from_qiskit, to_qiskit
 from qmsla_qir.devices.routing import Routed, final_measurements, route
-from qmsla_qir.errors import QmslaError
+from qmsla_qir.errors import QmslaError, import_extra
 from qmsla_qir.program.assemble import phase_gate
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.interleave import both_orders
@@ -26,13 +26,7 @@ _BROKEN = 0.25  # a coupler or a readout with a larger error is avoided
 @cache
 def fake_device(name: str) -> Any:
     """Return the backend `fake_NAME`, which also stands in for `ibm_NAME`."""
-    try:
-        from qiskit_ibm_runtime import fake_provider
-    except ImportError as error:
-        raise QmslaError(
-            f"The target {name} needs qiskit-ibm-runtime, which is not installed. "
-            'In a clone of qmsla-qir, run: pip install ".[ibm]"'
-        ) from error
+    fake_provider = import_extra("qiskit_ibm_runtime.fake_provider", "ibm", f"The target {name}")
     kinds = {getattr(kind, "backend_name", None): kind for kind in vars(fake_provider).values()}
     twin = "fake_" + name.partition("_")[2]
     if twin not in kinds:

@@ -13,7 +13,6 @@ from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
 
 NO_SIGNAL, _BIASED = 0.05, 0.9
-_TYPICAL_AT_IBM = 0.005  # the error of a two-qubit gate, where the device is not at hand
 
 
 def signal(batch: Batch, target: Target, device: Any = None) -> float | None:
@@ -23,9 +22,8 @@ def signal(batch: Batch, target: Target, device: Any = None) -> float | None:
     """
     if device is not None:
         return min((_on_device(program, device) for program in batch.programs), default=1.0)
-    error = target.two_qubit_error or (_TYPICAL_AT_IBM if target.provider == "ibm" else None)
     gates = max((program.manifest.two_qubit_gates for program in batch.programs), default=0)
-    return None if error is None else float((1 - error) ** gates)
+    return target.two_qubit_error and float((1 - target.two_qubit_error) ** gates)
 
 
 def _on_device(program: Compiled, device: Any) -> float:

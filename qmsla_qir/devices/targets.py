@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import difflib
 import re
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -44,6 +46,17 @@ class Tariff(NamedTuple):
     two_qubit: float = 0.0
     readout: float = 0.0  # preparing, measuring or resetting a qubit
 
+    def price(self, jobs: Iterable[tuple[Compiled, int]]) -> str:
+        """Return the list price, in words, of jobs that each run a program for some shots."""
+        total = 0.0
+        for (program, shots), times in Counter(jobs).items():
+            circuit, two = program.circuit, program.circuit.two_qubit_gates
+            readouts = int(np.isin(circuit.kind, (MEASURE, RESET)).sum())
+            each = self.one_qubit * (len(circuit) - two - readouts) + self.two_qubit * two
+            each += self.readout * (readouts + circuit.num_qubits)
+            total += times * (self.base + shots * each)
+        return f"{total:,.2f} {self.unit}" if total else "free"
+
 
 @dataclass(frozen=True)
 class Target:
@@ -68,6 +81,15 @@ class Target:
         """The file format to write when none is asked for."""
         return self.formats[0]
 
+    @property
+    def is_routed(self) -> bool:
+        """Whether programs must be in the device's own gates, on its own couplers."""
+        return self.provider == "ibm"
+
+    @property
+    def is_fake(self) -> bool:
+        return self.name.startswith("fake_")
+
 
 PLAIN = Target("plain", "no target", ("qasm3", "qir", "qir-bc"), counts="qiskit")
 
@@ -80,7 +102,7 @@ _BASE = Target("", "", ("qir",), "azure", shots=10_000, can_reset=False)
 _QUANTINUUM = replace(
     _BASE, formats=("qir", "qir-bc"), can_reset=True, qir=QirDialect(adaptive=True, cx="cnot")
 )
-_IBM = Target("", "", ("qasm3",), "ibm", shots=10_000_000, counts="qiskit")
+_IBM = Target("", "", ("qasm3",), "ibm", shots=10_000_000, two_qubit_error=0.005, counts="qiskit")
 
 _EHQC = _HQC._replace(unit="eHQC")
 _AZURE = (  # name, description, qubits, two-qubit error, tariff
@@ -152,19 +174,3 @@ def find_target(name: str) -> Target:
 def target_of(name: str | None) -> Target:
     """Return the target that a manifest names."""
     return PLAIN if name is None else find_target(name)
-
-
-def price(target: Target, program: Compiled, shots: int) -> float | None:
-    """Return the list price of one job in its tariff's unit, or None if no formula is published."""
-    tariff = target.tariff
-    if tariff is None:
-        return None
-    circuit = program.circuit
-    readouts = int(np.isin(circuit.kind, (MEASURE, RESET)).sum())
-    one_qubit = len(circuit) - circuit.two_qubit_gates - readouts
-    each = (
-        tariff.one_qubit * one_qubit
-        + tariff.two_qubit * circuit.two_qubit_gates
-        + tariff.readout * (readouts + circuit.num_qubits)
-    )
-    return tariff.base + shots * each

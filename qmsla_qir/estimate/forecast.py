@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,17 +10,12 @@ from typing import Any
 import numpy as np
 
 from qmsla_qir.algebra.expression import Expression
-from qmsla_qir.devices.native import fake_device
 from qmsla_qir.devices.noise import NO_SIGNAL, noise_warnings, signal
-from qmsla_qir.devices.targets import Target, price
 from qmsla_qir.encode.classical import as_dense
-from qmsla_qir.errors import QmslaError
-from qmsla_qir.estimate.decode import check_measured
 from qmsla_qir.estimate.plan import planned_error
-from qmsla_qir.program.bundle import Batch, Plan
-from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.bundle import Plan
 from qmsla_qir.program.rewrite import Product, rewritten
-from qmsla_qir.providers.submission import check_shots, fitted, split
+from qmsla_qir.providers.submission import Order, split
 from qmsla_qir.readouts.estimates import z_score
 
 _LARGEST_SVD = 1024
@@ -46,19 +40,10 @@ class Forecast:
     cost: str | None  # of all the jobs, where the provider publishes a formula
     warnings: tuple[str, ...]
 
-    def to_json(self) -> dict[str, Any]:
-        return dict(vars(self))
 
-
-def forecast(batch: Batch, target: Target, largest: float = math.inf) -> Forecast:
-    """Return a batch's figures on a target. `largest` bounds its value, if a bound is known."""
-    for member in batch.plan.members:
-        check_measured(member.manifest)
-    check_shots(batch.plan)
-    batch.check_size()
-    device = _offline_copy(target)
-    unrouted = target.provider == "ibm" and device is None
-    ready = batch if unrouted else fitted(batch, target, device)
+def forecast(order: Order, largest: float = math.inf) -> Forecast:
+    """Return an order's figures. `largest` bounds its value, if a bound is known."""
+    ready, target, device = order.batch, order.target, order.device
     plan, manifests = ready.plan, [program.manifest for program in ready.programs]
     scales = {m.term: m.manifest.scale for m in plan.members if not m.calibrates}
     largest, stderr = min(largest, sum(scales.values())), planned_error(plan)
@@ -67,7 +52,8 @@ def forecast(batch: Batch, target: Target, largest: float = math.inf) -> Forecas
         *_error_warnings(plan, stderr, largest, share),
         *noise_warnings(ready, target, device),
     ]
-    sizes = [split(member.shots, target) for member in plan.members]
+    pairs = zip(ready.programs, plan.members, strict=True)
+    jobs = [(program, shots) for program, m in pairs for shots in split(m.shots, target)]
     return Forecast(
         expression=plan.expression,
         target=target.name,
@@ -75,36 +61,15 @@ def forecast(batch: Batch, target: Target, largest: float = math.inf) -> Forecas
         qubits=max((program.qubits_in_use for program in ready.programs), default=0),
         gates=max((len(program.circuit) for program in ready.programs), default=0),
         two_qubit_gates=max((manifest.two_qubit_gates for manifest in manifests), default=0),
-        routed=not unrouted,
+        routed=device is not None or not target.is_routed,
         shots=plan.shots,
-        jobs=sum(map(len, sizes)),
+        jobs=len(jobs),
         stderr=stderr,
         largest_value=largest,
         signal=share,
-        cost=_cost(target, ready.programs, sizes),
+        cost=target.tariff and target.tariff.price(jobs),
         warnings=tuple(warnings),
     )
-
-
-def _offline_copy(target: Target) -> Any:
-    """Return the SDK's snapshot of an IBM device, if the SDK is installed and has one."""
-    try:
-        return fake_device(target.name) if target.provider == "ibm" else None
-    except QmslaError as error:
-        if target.simulator and not isinstance(error.__cause__, ImportError):
-            raise
-        return None
-
-
-def _cost(target: Target, programs: Sequence[Compiled], sizes: Sequence[list[int]]) -> str | None:
-    if target.tariff is None:
-        return None
-    total = sum(
-        times * (price(target, program, shots) or 0)
-        for program, jobs in zip(programs, sizes, strict=True)
-        for shots, times in Counter(jobs).items()
-    )
-    return f"{total:,.2f} {target.tariff.unit}" if total else "free"
 
 
 def largest_trace(products: Sequence[Product]) -> float:

@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import Any
 
 from qmsla_qir.circuit.gates import CX, ECR, RESET, RZ, Circuit
-from qmsla_qir.errors import QmslaError
+from qmsla_qir.errors import QmslaError, import_extra
 from qmsla_qir.program.compiled import Compiled
 
 _ERROR_BUDGET = 0.01
@@ -62,14 +62,8 @@ def resource_lines(facts: Mapping[str, Any]) -> list[tuple[str, str]]:
 def _estimator() -> Any:
     for name in ("QDK_PYTHON_TELEMETRY", "QSHARP_PYTHON_TELEMETRY"):
         os.environ.setdefault(name, "none")
-    try:
-        for part in ("instruction_ids", "models", "property_keys"):
-            import_module(f"qdk.qre.{part}")
-    except ImportError as error:
-        raise QmslaError(
-            f"The resource estimate needs QDK's estimator ({error}). "
-            'In a clone of qmsla-qir, run: pip install ".[resources]"'
-        ) from error
+    for part in ("instruction_ids", "models", "property_keys"):
+        import_extra(f"qdk.qre.{part}", "resources", "The resource estimate")
     return import_module("qdk.qre")
 
 

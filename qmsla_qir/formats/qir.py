@@ -34,11 +34,7 @@ def qir_text(program: Compiled, dialect: QirDialect) -> Iterator[str]:
 
     def spell(kind: int, target: int, control: int) -> str:
         listed = ", ".join(_pointer(*operand) for operand in operands(kind, target, control))
-        arguments = (
-            "double %.16e, " + listed.replace("%", "%%")
-            if kind <= RZ
-            else listed.replace("%", "%%")
-        )
+        arguments = "double %.16e, " * (kind <= RZ) + listed.replace("%", "%%")
         return f"  call void @__quantum__qis__{names[kind]}__body({arguments})\n"
 
     labels, records = _records(manifest, result, text)
@@ -140,13 +136,9 @@ def read_qir(lines: Iterable[str], manifest: Manifest, where: str) -> Circuit:
         if not found:
             return line, 0.0
         angle, _, rest = rest.partition(",")
-        hexadecimal = angle.startswith("0x")
-        value = (
-            struct.unpack(">d", bytes.fromhex(angle[2:].zfill(16)[-16:]))[0]
-            if hexadecimal
-            else angle
-        )
-        return head + found + rest, float(value)
+        if angle.startswith("0x"):
+            angle = struct.unpack(">d", bytes.fromhex(angle[2:].zfill(16)[-16:]))[0]
+        return head + found + rest, float(angle)
 
     def read(line: str) -> Gate | None:
         line = line.partition(";")[0].strip()
@@ -157,9 +149,8 @@ def read_qir(lines: Iterable[str], manifest: Manifest, where: str) -> Circuit:
         if (call := _CALL.fullmatch(line)) is None:
             raise ValueError(line)
         kind, wires = _KINDS[call[1]], [int(n or 0) for n in _OPERAND.findall(call[3])]
-        sizes = [manifest.qubits] * (2 if CX <= kind <= CZ else 1) + [manifest.num_bits] * (
-            kind == MEASURE
-        )
+        second = [manifest.num_bits] if kind == MEASURE else [manifest.qubits] * (CX <= kind <= CZ)
+        sizes = [manifest.qubits, *second]
         if any(wire >= size for wire, size in zip(wires, sizes, strict=True)):
             raise ValueError(line)
         target, control = wires if kind == MEASURE else [-1, *wires][:-3:-1]

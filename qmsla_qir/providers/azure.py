@@ -5,14 +5,14 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
-from typing import Any
+from contextlib import AbstractContextManager, suppress
+from typing import Any, ClassVar
 
-from qmsla_qir.errors import QmslaError
+from qmsla_qir.errors import QmslaError, import_extra
 from qmsla_qir.formats.write import render
 from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.providers.provider import Status, guarded, reason, scrubbed
 from qmsla_qir.providers.records import Part
-from qmsla_qir.providers.service import Status, guarded, import_sdk, reason, scrubbed
 
 _SETTINGS = ("AZURE_QUANTUM_CONNECTION_STRING", "AZURE_QUANTUM_WORKSPACE_NAME")
 _CURE = (
@@ -32,11 +32,13 @@ _STATES = {
 _MOST_ASKED_SINGLY = 3
 
 
-class AzureService:
+class AzureProvider:
     """A target in the workspace that the SDK's settings name."""
 
+    source: ClassVar[str] = "azure"
+
     def __init__(self, target: str, place: str | None = None) -> None:
-        self._target, self._sdk = target, import_sdk("azure.quantum", "azure")
+        self._target, self._sdk = target, import_extra("azure.quantum", "azure", target)
         if not any(map(os.environ.get, _SETTINGS)):
             raise QmslaError(f"{target} needs an Azure Quantum workspace, and none is set. {_CURE}")
         with guarded("Cannot open the Azure Quantum workspace", _CURE):
@@ -103,10 +105,8 @@ class AzureService:
     def _job(self, job_id: str) -> Any:
         from azure.core.exceptions import ResourceNotFoundError
 
-        try:
+        with suppress(ResourceNotFoundError):
             return self._workspace.get_job(job_id)
-        except ResourceNotFoundError:
-            return None
 
     def _status(self, job: Any) -> Status:
         status, error = job.details.status, job.details.error_data

@@ -6,34 +6,32 @@ part leaves again only after the provider has said that it has no job under its 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.progress import tracked
-from qmsla_qir.providers.azure import AzureService
-from qmsla_qir.providers.ibm import IbmService
+from qmsla_qir.providers.azure import AzureProvider
+from qmsla_qir.providers.ibm import IbmProvider
+from qmsla_qir.providers.provider import Provider
 from qmsla_qir.providers.records import ACTIVE, NOT_SENT, Part, Record
-from qmsla_qir.providers.service import Service, Status
 
 OPEN = ("unconfirmed", *ACTIVE, "missing")  # the states of which a provider may have news
+PROVIDERS: dict[str, type[Provider]] = {"azure": AzureProvider, "ibm": IbmProvider}
 
 
-def connect(provider: str, target: str, place: str | None = None) -> Service:
-    return AzureService(target, place) if provider == "azure" else IbmService(target, place)
-
-
-def send(record: Record, service: Service) -> None:
+def send(record: Record, provider: Provider) -> Record:
     """Send the parts that the provider does not have."""
     try:
-        update(record, service, record.those("unconfirmed"))
+        update(record, provider, record.those("unconfirmed"))
+        record.save()
         for part in tracked(record.those(*NOT_SENT), "Sending"):
             if (payload := record.program(part.member)) is None:
                 break
-            _send_part(record, service, part, payload)
+            _send_part(record, provider, part, payload)
         else:
             record.empty_outbox()
-            return
+            return record
     except QmslaError as error:
         raise QmslaError(f"{error} {unfinished(record)}") from None
     except KeyboardInterrupt as interrupt:
@@ -45,14 +43,14 @@ def send(record: Record, service: Service) -> None:
     )
 
 
-def _send_part(record: Record, service: Service, part: Part, payload: bytes) -> None:
+def _send_part(record: Record, provider: Provider, part: Part, payload: bytes) -> None:
     part.state = "unconfirmed"
     record.save()
     try:
-        status = service.send(_name(record), part, payload)
+        status = provider.send(record.name, part, payload)
     except QmslaError:
         with suppress(QmslaError):
-            update(record, service, [part])
+            update(record, provider, [part])
         if part.id is None:
             raise
     else:
@@ -71,48 +69,31 @@ def unfinished(record: Record) -> str:
     )
 
 
-def update(record: Record, service: Service, parts: Sequence[Part]) -> None:
+def update(record: Record, provider: Provider, parts: Sequence[Part]) -> None:
     """Bring some parts up to date, and fetch the results of those that are done."""
-    for part, status in zip(parts, service.look(_name(record), parts), strict=True):
+    for part, status in zip(parts, provider.look(record.name, parts), strict=True):
         if status is not None:
-            _take(service, part, status)
+            part.id, part.detail = status.id, status.detail
+            if status.state == "done":
+                part.state = "running"  # until the results are safe
+                part.raw = provider.download(status.id)
+            part.state = status.state
         elif part.id is not None:
             part.state = "missing"
 
 
-def _take(service: Service, part: Part, status: Status) -> None:
-    part.id, part.detail = status.id, status.detail
-    if status.state == "done":
-        part.state = "running"  # until the results are safe
-        part.raw = service.download(status.id)
-    part.state = status.state
-
-
-def fetch_again(service: Callable[[], Service], parts: Sequence[Part]) -> None:
-    """Download results anew, where that can be done. The old ones stay if it cannot."""
-    with suppress(QmslaError):
-        for part in parts:
-            if part.id is not None:
-                part.raw = service().download(part.id) or part.raw
-
-
-def stop(record: Record, service: Service) -> None:
+def stop(record: Record, provider: Provider) -> None:
     """Cancel every part that has not finished. One refusal does not spare the others."""
     refusals = []
-    update(record, service, record.those("unconfirmed"))
+    update(record, provider, record.those("unconfirmed"))
     for part in record.those(*NOT_SENT):
         part.state = "cancelled"
     for part in tracked(record.those("waiting", "running", "missing"), "Cancelling"):
         try:
-            service.cancel(part.id or part.key)
+            provider.cancel(part.id or part.key)
         except QmslaError as error:
             refusals.append((part, error))
-    update(record, service, record.those(*OPEN))
+    update(record, provider, record.those(*OPEN))
     for part, refusal in refusals:
         if part.state in ("waiting", "running"):
             raise QmslaError(f"{refusal} Its part {part.id} is still {part.state}. Try again.")
-
-
-def _name(record: Record) -> str:
-    """Return what the provider's console shows for each part."""
-    return f"qmsla-{record.id}"

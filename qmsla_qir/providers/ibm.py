@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from qmsla_qir.errors import QmslaError
+from qmsla_qir.errors import QmslaError, import_extra
 from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.providers.provider import Status, guarded, reason, scrubbed
 from qmsla_qir.providers.records import Part
-from qmsla_qir.providers.service import Status, guarded, import_sdk, reason, scrubbed
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -60,12 +60,14 @@ class _Verbatim:
         return False
 
 
-class IbmService:
+class IbmProvider:
     """A device, under the account that the SDK's settings name."""
+
+    source: ClassVar[str] = "qiskit"
 
     def __init__(self, target: str, place: str | None = None) -> None:
         self._target, self._place = target, place
-        self._sdk = import_sdk("qiskit_ibm_runtime", "ibm")
+        self._sdk = import_extra("qiskit_ibm_runtime", "ibm", target)
         service, saved = self._sdk.QiskitRuntimeService, Path.home() / ".qiskit/qiskit-ibm.json"
         with guarded(f"Cannot read {saved}", _CURE):
             accounts = service.saved_accounts(filename=str(saved)) if saved.is_file() else {}
@@ -115,14 +117,13 @@ class IbmService:
     def _status(self, part: Part) -> Status | None:
         from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 
+        job = None
         if part.id is None:
             found = self._service.jobs(job_tags=[part.key], instance=self.place)
             job = next((job for job in found if part.key in (job.tags or ())), None)
         else:
-            try:
+            with suppress(RuntimeJobNotFound):
                 job = self._service.job(part.id)
-            except RuntimeJobNotFound:
-                job = None
         if job is None:
             return None
         state = _STATES.get(job.status(), "running")

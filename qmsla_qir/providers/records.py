@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +59,11 @@ class Record:
         return min((part.state for part in self.parts), key=STATES.index, default="done")
 
     @property
+    def name(self) -> str:
+        """What the provider's console shows for each part."""
+        return f"qmsla-{self.id}"
+
+    @property
     def path(self) -> Path:
         return folder() / f"{self.id}.json"
 
@@ -101,14 +106,6 @@ def folder() -> Path:
     return Path(data).expanduser() / "jobs"
 
 
-def new_id() -> str:
-    return os.urandom(6).hex()
-
-
-def now() -> str:
-    return datetime.now(UTC).isoformat(timespec="milliseconds")
-
-
 def record_paths() -> list[Path]:
     return sorted(folder().glob("*.json"))
 
@@ -148,12 +145,6 @@ def _check(record: Record) -> None:
             raise ValueError("impossible part")
 
 
-def readable_records() -> Iterator[Record]:
-    for path in record_paths():
-        with suppress(QmslaError):
-            yield open_record(path)
-
-
 def find_record(job_id: str) -> Record:
     """Return the record with this id, or the one that holds this job of a provider's."""
     job_id = str(job_id).strip()
@@ -163,9 +154,11 @@ def find_record(job_id: str) -> Record:
             if record.id != path.stem:
                 raise QmslaError(f"{path} holds the job {record.id}. Rename it {record.id}.json.")
             return record
-    for record in readable_records():
-        if any(job_id in (part.id, part.key) for part in record.parts):
-            return record
+    for path in record_paths():
+        with suppress(QmslaError):
+            record = open_record(path)
+            if any(job_id in (part.id, part.key) for part in record.parts):
+                return record
     raise QmslaError(
         f"There is no job {job_id!r} in {folder()}. `qmsla jobs` lists the jobs sent from here. "
         "For one sent from elsewhere, copy its record there or give its counts to `qmsla decode`."

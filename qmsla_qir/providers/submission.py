@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +19,10 @@ from qmsla_qir.devices.noise import noise_warnings
 from qmsla_qir.devices.targets import Target, find_target
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
-from qmsla_qir.program.bundle import Batch, Plan
+from qmsla_qir.program.bundle import Batch
 from qmsla_qir.progress import tracked
 from qmsla_qir.providers import delivery, ibm, records
+from qmsla_qir.providers.provider import Provider
 from qmsla_qir.providers.records import NOT_SENT, Part, Record
 from qmsla_qir.simulate.aer import AerBackend
 from qmsla_qir.simulate.local import check_time
@@ -27,19 +30,40 @@ from qmsla_qir.simulate.local import check_time
 Announce = Callable[[str], None]
 
 
-def provider_target(name: str) -> Target:
-    """Return a target that takes jobs."""
+class Order(NamedTuple):
+    """A batch that is fitted to its target, once, for the forecast and for sending alike."""
+
+    batch: Batch
+    target: Target
+    device: Any  # Qiskit's account of the device, if the programs are routed for one
+    provider: Provider | None  # None for a fake device, and in a dry run
+    digest: str
+
+
+def ordered(batch: Batch, name: str, *, dry_run: bool = False) -> Order:
+    """Return the batch as the target takes it. A dry run asks no provider and needs no SDK."""
     target = find_target(name)
     if target.provider is None:
         raise QmslaError(
             f"{target.name} is a dialect to write, and takes no jobs from here. Use `qmsla emit "
             f"--target {target.name}`, or choose an Azure or IBM target from `qmsla targets`."
         )
-    return target
-
-
-def check_shots(plan: Plan) -> None:
-    check_limit("shots", plan.shots, "This would send {} shots", "Ask for less")
+    check_limit("shots", batch.plan.shots, "This would send {} shots", "Ask for less")
+    batch.check_size()
+    digest, provider, device = _digest(batch, target), None, None
+    if not target.is_routed:  # what can be refused without the device needs no connection
+        batch = fitted(batch, target)
+    if not (dry_run or target.is_fake):
+        provider = delivery.PROVIDERS[target.provider](target.name)
+        device = provider.device()
+    elif target.is_routed:
+        try:
+            device = fake_device(target.name)
+        except QmslaError as error:
+            if not dry_run or (target.is_fake and not isinstance(error.__cause__, ImportError)):
+                raise
+    batch = batch if device is None else fitted(batch, target, device)
+    return Order(batch, target, device, provider, digest)
 
 
 def split(shots: int, target: Target) -> list[int]:
@@ -55,54 +79,46 @@ def fitted(batch: Batch, target: Target, device: Any = None) -> Batch:
     )
 
 
-def submitted(batch: Batch, target: Target, announce: Announce | None) -> Record:
+def submitted(order: Order, announce: Announce) -> Record:
     """Send a new job, or else finish the very same one if its sending was interrupted."""
-    check_shots(batch.plan)
-    # What can be refused without the device is refused before any connection.
-    ready = fitted(batch, target) if target.provider == "azure" else None
-    service = delivery.connect(str(target.provider), target.name)
-    device, digest = service.device(), _digest(batch, target)
-
-    def sent(record: Record) -> Record:
-        if announce is not None:
-            announce(record.id)
-        try:
-            delivery.send(record, service)
-        finally:
+    provider, digest = order.provider, order.digest
+    if provider is None:
+        record = simulated(order, None)
+        with records.locked(record.id):
             record.save()
+        announce(record.id)
         return record
-
-    for job_id in _interrupted(digest, service.place):
+    for job_id in _interrupted(digest, provider.place):
         with records.locked(job_id, wait=False) as abandoned:
-            if abandoned and job_id in _interrupted(digest, service.place):
-                return sent(records.find_record(job_id))
-    ready = ready or fitted(batch, target, device)
-    record = _new_record(ready, target, device, service.place, digest)
+            if abandoned and job_id in _interrupted(digest, provider.place):
+                announce(job_id)
+                return delivery.send(records.find_record(job_id), provider)
+    record = _new_record(order, provider.place)
     with records.locked(record.id):
         try:
-            for member, program in enumerate(ready.programs):
-                record.keep_program(member, service.payload(program))
+            for member, program in enumerate(order.batch.programs):
+                record.keep_program(member, provider.payload(program))
             record.save()
         except BaseException:
             record.empty_outbox()
             raise
-        return sent(record)
+        announce(record.id)
+        return delivery.send(record, provider)
 
 
-def simulated(batch: Batch, target: Target, seed: int | None) -> Record:
+def simulated(order: Order, seed: int | None) -> Record:
     """Return the finished record, not yet saved and with no place, of a run on a fake device."""
-    check_shots(batch.plan)
-    device, random = fake_device(target.name), np.random.default_rng(seed)
-    ready = fitted(batch, target, device)
+    ready, target, random = order.batch, order.target, np.random.default_rng(seed)
     check_time(AerBackend(1, target.name), ready.programs, [m.shots for m in ready.plan.members])
-    record = _new_record(ready, target, device, "", _digest(batch, target))
+    record = _new_record(order, "")
     for part in tracked(record.parts, "Running"):
         program, stream = ready.programs[part.member], int(random.integers(2**31))
-        part.raw, part.state = ibm.simulate(device, program, part.shots, stream), "done"
+        part.raw, part.state = ibm.simulate(order.device, program, part.shots, stream), "done"
     return record
 
 
-def _new_record(batch: Batch, target: Target, device: Any, place: str, digest: str) -> Record:
+def _new_record(order: Order, place: str) -> Record:
+    batch, target, device, _, digest = order
     # Members take turns, so that a job which is cut short still has shots for each.
     turns = sorted(
         (turn, number, shots)
@@ -110,8 +126,8 @@ def _new_record(batch: Batch, target: Target, device: Any, place: str, digest: s
         for turn, shots in enumerate(split(member.shots, target))
     )
     return Record(
-        id=records.new_id(),
-        created=records.now(),
+        id=os.urandom(6).hex(),
+        created=datetime.now(UTC).isoformat(timespec="milliseconds"),
         target=target.name,
         provider=str(target.provider),
         place=place,

@@ -1,6 +1,7 @@
 import json
 from collections import Counter
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -8,10 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.primitives import StatevectorSampler
+from qiskit.result import Counts, QuasiDistribution
 from qiskit_aer import AerSimulator
 
 from qmsla_qir import QmslaError
-from qmsla_qir.counts.read import SOURCES, read_counts
+from qmsla_qir.counts.bits import SOURCES
+from qmsla_qir.counts.read import read_counts
 from qmsla_qir.program.manifest import Manifest, Output
 from qmsla_qir.program.tally import Outcome, Tally
 
@@ -46,6 +49,8 @@ FORMS = {
     "no spaces": {"000": 6, "001": 3, "100": 1},
     "hex": {"0x0": 6, "0x1": 3, "0x4": 1},
     "whole floats": {"000": 6.0, "001": 3.0, "100": 1.0, "111": 0.0},
+    "nearly whole": {"000": 5.999999999999999, "001": 3.0000002, "100": 1.0, "111": -1e-17},
+    "counts as text": {"000": "6", "001": " 3.0", "100": "1e0"},
     "keys that add": {"000": 2, "00 0": 4, "0b1": 3, "100": 1},
     "memory": ["00 0"] * 6 + ["00 1"] * 3 + ["10 0"],
     "wrapped": {"counts": {"000": 6, "001": 3, "100": 1}, "backend": "any"},
@@ -132,14 +137,14 @@ def test_probabilities_are_used_unrounded_and_need_shots():
     version1 = {"Histogram": ["([0], [0, 0])", 0.6, "([1], [0, 0])", 0.3, "([0], [0, 1])", 0.1]}
     assert read(version1, shots=10) == read(FORMS["qiskit"], shots=99) == EXPECTED
     for data in (thirds, version1, {"000": 1.0}):
-        with pytest.raises(QmslaError, match="--shots"):
+        with pytest.raises(QmslaError, match="shots="):
             read(data)
 
 
 def test_leading_zeros_are_restored_unless_the_keys_may_be_decimal():
     assert read({"0": 60, "1": 25, "10": 10, "101": 5}) == Tally(100, {PLUS: 60, MINUS: 25})
     wide = (OUTPUTS[0], Output("phase_bits", "phase", 3))
-    with pytest.raises(QmslaError, match=r"--source decimal .* --source qiskit"):
+    with pytest.raises(QmslaError, match=r'source="decimal" .* source="qiskit"'):
         read({"0": 1, "10": 2}, outputs=wide)
     assert read({"0": 1, "10": 2}, "qiskit", outputs=wide).hits[Outcome(0, 0, 1)] == 2
     assert read({"0": 1, "10": 2}, "decimal", outputs=wide).hits[Outcome(0, 0, 5)] == 2
@@ -157,6 +162,34 @@ def test_the_order_of_bare_bits_comes_from_the_source_or_the_target():
         read(forwards, target="ionq.simulator")
 
 
+def test_counts_of_any_numeric_type():
+    counts = {"000": Decimal(6), "001": np.float32(2.9999998), "100": np.array(1)}
+    assert read(counts) == read({"000": "0.6", "001": "0.3", "100": "0.1"}, shots=10) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("data", "source"),
+    [
+        ({"measurementCounts": FORMS["no spaces"]}, "qiskit"),
+        ({"raw_counts": {"000": 6, "100": 3, "001": 1}}, "azure"),
+        (Counts({"0x0": 6, "0x4": 3, "0x1": 1}, memory_slots=3), "braket"),
+        ({"Shots": [(bond[::-1], test) for test, bond in SHOTS]}, "qiskit"),
+    ],
+)
+def test_the_users_source_wins_over_the_container(data, source):
+    with pytest.warns(UserWarning, match=f'source="{source}" is followed'):
+        assert read(data, source) == EXPECTED
+
+
+def test_bits_that_come_with_their_names_need_no_source():
+    assert read(FORMS["registers"], "azure") == EXPECTED
+
+
+def test_qiskits_own_maps_show_their_order_whatever_the_target():
+    assert read(Counts(FORMS["no spaces"]), target="braket") == EXPECTED
+    assert read(QuasiDistribution({0: 0.6, 1: 0.3, 4: 0.1}, shots=10)) == EXPECTED
+
+
 @pytest.mark.parametrize(
     ("data", "message"),
     [
@@ -166,13 +199,18 @@ def test_the_order_of_bare_bits_comes_from_the_source_or_the_target():
         ({"000": 1, "01": 2}, "has 2 bits"),
         ({"0x8": 1}, "needs 4 bits"),
         ({"0 0 0": 1}, r"groups of 1\+1\+1"),
-        ({"([0, 0], [1])": 1}, r"groups of 2\+1"),
-        ({"1 00": 1}, "--source azure"),
-        ({"0": 1, "5": 1}, "--source decimal"),
+        ({"([0], [0], [1])": 1}, r"groups of 1\+1\+1"),
+        ({"1 00": 1}, 'source="azure"'),
+        ({"0": 1, "5": 1}, 'source="decimal"'),
         ({"abc": 1}, "not an outcome"),
         ({"([0], [0, 7])": 1}, "not an outcome"),
         ({"000": -1}, "count -1"),
-        ({"000": "5"}, "count '5'"),
+        ({"000": 0.7, "001": 0.301, "100": -0.001}, "'100' has the count -0.001, a quasi-prob"),
+        ({"000": "1,000"}, "count '1,000'"),
+        ({"000": "1.000"}, "count '1.000'"),
+        ({"000": "inf"}, "count 'inf'"),
+        ({"000": np.complex128(1j)}, "has the count"),
+        ({"bits": [], "qubits": []}, "not pytket's result"),
         ({"000": True}, "count True"),
         ({"000": float("nan")}, "count nan"),
         ({"000": 10**400}, "has the count"),
@@ -202,7 +240,8 @@ def test_malformed_results_get_one_message(data, message):
 WORDS = st.sampled_from(
     """000 001 0x1 10 7 [0,0,0] ([1],[0,0]) 0-0 Results Histogram Shots Outcome Count Item1 Error
     counts count outcome results data fields test_bits bond0_bits samples array num_bits shots
-    __value__ __type__ BitArray measurements measuredQubits taskMetadata START""".split()  # noqa: SIM905
+    __value__ __type__ BitArray measurements measuredQubits taskMetadata
+    bits qubits START""".split()  # noqa: SIM905
 )
 ANY_JSON = st.recursive(
     WORDS | st.none() | st.integers(-1, 3) | st.floats() | st.text(max_size=3),

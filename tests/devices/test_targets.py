@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import qmsla_qir as qmsla
-from qmsla_qir.devices.targets import TARGETS, find_target, price
+from qmsla_qir.devices.targets import TARGETS, find_target
 
 PROGRAM = qmsla.trace([np.array([[1, 2], [3, 4]]), np.array([[0, 1], [5, 2]])])
 
@@ -45,11 +45,11 @@ def test_prices_follow_the_published_formulas():
     two, measured = PROGRAM.two_qubit_gates, gates["measure"]
     one = sum(gates.values()) - two - measured
     expected = {
-        "quantinuum.qpu.h2-1": 5 + 500 * (one + 10 * two + 5 * 2 * measured) / 5000,
-        "ionq.qpu.aria-1": 97.5 + 500 * (0.00022 * one + 0.000975 * two),
-        "ionq.simulator": 0,
+        "quantinuum.qpu.h2-1": f"{5 + 500 * (one + 10 * two + 5 * 2 * measured) / 5000:.2f} HQC",
+        "ionq.qpu.aria-1": f"{97.5 + 500 * (0.00022 * one + 0.000975 * two):.2f} USD",
+        "ionq.simulator": "free",
         "rigetti.qpu.cepheus-1-108q": None,
         "ibm_fez": None,
     }
-    found = {name: price(find_target(name), PROGRAM._compiled, 500) for name in expected}
-    assert found == pytest.approx(expected)
+    tariffs = {name: find_target(name).tariff for name in expected}
+    assert {n: t and t.price([(PROGRAM._compiled, 500)]) for n, t in tariffs.items()} == expected

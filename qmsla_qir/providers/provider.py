@@ -1,13 +1,12 @@
-"""What a provider's service must do, and how its errors reach the user without secrets."""
+"""What a provider must do, and how its errors reach the user without secrets."""
 
 from __future__ import annotations
 
-import importlib
 import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.compiled import Compiled
@@ -33,8 +32,16 @@ class Status(NamedTuple):
     detail: str | None = None
 
 
-class Service(Protocol):
-    """One target at one provider. Every method fails only with a `QmslaError`."""
+class Provider(Protocol):
+    """One target at one provider. Every method fails only with a `QmslaError`.
+
+    A new provider is one such class in a file of its own, and an entry in `delivery.PROVIDERS`.
+    """
+
+    source: ClassVar[str]  # the order of the bits in its results, as `read_counts` names it
+
+    def __init__(self, target: str, place: str | None = None) -> None:
+        """Connect, to the `place` of an earlier job or else to the one that the settings name."""
 
     @property
     def place(self) -> str:
@@ -57,16 +64,6 @@ class Service(Protocol):
 
     def cancel(self, job_id: str) -> None:
         """Ask for a job to stop."""
-
-
-def import_sdk(module: str, extra: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise QmslaError(
-            f"This target needs {module}, which cannot be imported ({error}). "
-            f'In a clone of qmsla-qir, run: pip install ".[{extra}]"'
-        ) from error
 
 
 def scrubbed(text: str, secrets: Sequence[str | None] = ()) -> str:

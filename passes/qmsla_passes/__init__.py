@@ -8,31 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from qmsla_passes.algebra import (
-        Adjoint,
-        Conjugate,
-        Diag,
-        DirectSum,
-        EliminatePermutations,
-        HadamardProduct,
-        HadamardTest,
-        Kronecker,
-        LinearCombination,
-        MatMul,
-        Matrix,
-        MatrixVec,
-        MVTracePrep,
-        Overlap,
-        Pad,
-        PadZeroColumns,
-        PadZeroRows,
-        PartialTrace,
-        RVec,
-        ScalarMultiple,
-        Shift,
-        Transpose,
-        Vec,
-    )
+    from qmsla_passes.algebra import *  # noqa: F403
     from qmsla_passes.analysis import MatrixStateAnalysis
     from qmsla_passes.export import to_qasm3, to_qir
     from qmsla_passes.gates import MatrixStateGate, MVTracePrepGate
@@ -50,6 +26,7 @@ else:
         return __all__
 
 
+# ruff: noqa: F405
 __all__ = [
     "Adjoint",
     "Conjugate",

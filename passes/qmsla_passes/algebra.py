@@ -16,7 +16,8 @@ from qiskit.transpiler import TransformationPass
 
 import qmsla_qir as qmsla
 from qmsla_passes.gates import trace_state
-from qmsla_passes.states import StatePass, circuit_of, operand, operands, transpiler_errors
+from qmsla_passes.states import CheckedPass, StatePass, circuit_of, operand, operands, pass_errors
+from qmsla_qir.arguments import checked, converted
 from qmsla_qir.circuit.qiskit_io import from_qiskit
 
 
@@ -100,6 +101,7 @@ class Overlap(StatePass):
 class ScalarMultiple(StatePass):
     """A ↦ c·A. Only the global phase and the scale change."""
 
+    @checked
     def __init__(self, number: complex) -> None:
         super().__init__(_combination, [number])
 
@@ -107,6 +109,7 @@ class ScalarMultiple(StatePass):
 class LinearCombination(StatePass):
     """A ↦ c₀·A + c₁·B + …, so there is one more coefficient than there are `others`."""
 
+    @checked
     def __init__(self, coefficients: Sequence[complex], *others: Any) -> None:
         super().__init__(_combination, list(coefficients), *operands(others))
 
@@ -149,8 +152,10 @@ class DirectSum(StatePass):
 class PartialTrace(StatePass):
     """A ↦ A with the subsystems `over` traced out. `dims` lists them, most significant first."""
 
+    @checked
     def __init__(self, dims: Sequence[int], over: int | Sequence[int]) -> None:
-        super().__init__(qmsla.partial_trace, dims, over)
+        listed = [over] if isinstance(over, int) else [converted("over", "int", n) for n in over]
+        super().__init__(qmsla.partial_trace, dims, listed)
 
 
 class Matrix(StatePass):
@@ -184,14 +189,14 @@ class HadamardTest(StatePass):
         super().__init__(_on_list, qmsla.trace, *operands(others), **options)
 
 
-class EliminatePermutations(TransformationPass):  # type: ignore[misc]
+class EliminatePermutations(CheckedPass, TransformationPass):  # type: ignore[misc]
     """Remove every SWAP and permutation by renaming earlier wires.
 
     This keeps the state made from |0…0⟩, not the unitary. Any registers will do.
     """
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        with transpiler_errors(self.name()):
+        with pass_errors(self.name()):
             gates = from_qiskit(circuit_of(dag, self.property_set), from_zero=True)
         result = dag.copy_empty_like()
         result.global_phase = 0
@@ -199,16 +204,9 @@ class EliminatePermutations(TransformationPass):  # type: ignore[misc]
         return result
 
 
-def _combination(
-    first: qmsla.MatrixState, coefficients: Sequence[complex], *others: qmsla.MatrixState
-) -> qmsla.MatrixState:
+def _combination(first: Any, coefficients: Sequence[complex], *others: Any) -> qmsla.MatrixState:
     return qmsla.linear_combination(coefficients, [first, *others])
 
 
-def _on_list(
-    first: qmsla.MatrixState,
-    operation: Callable[..., Any],
-    *others: qmsla.MatrixState,
-    **options: Any,
-) -> Any:
+def _on_list(first: Any, operation: Callable[..., Any], *others: Any, **options: Any) -> Any:
     return operation([first, *others], **options)

@@ -6,12 +6,11 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass
 
 from qmsla_passes.export import compiled
-from qmsla_passes.states import circuit_of, read_state, transpiler_errors
+from qmsla_passes.states import CheckedPass, circuit_of, pass_errors, read_state, stored_facts
 from qmsla_qir.encode.blocks import gates_of
-from qmsla_qir.readouts.compile import TESTS
 
 
-class MatrixStateAnalysis(AnalysisPass):  # type: ignore[misc]
+class MatrixStateAnalysis(CheckedPass, AnalysisPass):  # type: ignore[misc]
     """Describe a matrix state, or the result of `HadamardTest`, in `property_set["qmsla"]`.
 
     The keys are `shape`, `scale`, `qubits`, `two_qubit_gates`, `two_qubit_depth` and `registers`,
@@ -19,9 +18,9 @@ class MatrixStateAnalysis(AnalysisPass):  # type: ignore[misc]
     """
 
     def run(self, dag: DAGCircuit) -> None:
-        with transpiler_errors(self.name()):
+        with pass_errors(self.name()):
             circuit = circuit_of(dag, self.property_set)
-            if circuit.metadata.get("qmsla", {}).get("test") in TESTS:
+            if stored_facts(circuit).get("test", "state") != "state":
                 program = compiled(circuit)
                 shape, scale, gates = (1, 1), program.manifest.scale, program.circuit
                 roles = {register.name: register.role for register in program.manifest.registers}

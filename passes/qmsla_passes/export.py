@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qmsla_passes.states import transpiler_errors
+from qmsla_passes.states import pass_errors, stored_facts
 from qmsla_qir import QmslaError, from_circuit
 from qmsla_qir.circuit.gates import MEASURE, Circuit
 from qmsla_qir.circuit.qiskit_io import from_qiskit
@@ -37,11 +37,9 @@ def to_qir(circuit: QuantumCircuit) -> str:
 
 
 def _text(circuit: QuantumCircuit, format: str) -> str:
-    with transpiler_errors(f"to_{format}"):
+    with pass_errors(f"to_{format}"):
         if not isinstance(circuit, QuantumCircuit) or not circuit.num_qubits:
-            raise QmslaError(
-                f"Found {type(circuit).__name__}, but need one QuantumCircuit with a qubit or more."
-            )
+            raise QmslaError(f"Found {circuit!r:.60}, but need one QuantumCircuit with qubits.")
         if _is_state(circuit):
             program = compile_state(from_circuit(circuit).expression, Options())
         else:
@@ -51,7 +49,7 @@ def _text(circuit: QuantumCircuit, format: str) -> str:
 
 def _is_state(circuit: QuantumCircuit) -> bool:
     """Whether this is a matrix state of ours, whose file can then serve as an input."""
-    stored = circuit.metadata.get("qmsla", {})
+    stored = stored_facts(circuit)
     names = [register.name for register in circuit.qregs]
     in_place = circuit.layout is None and names == [n for n in _STATE_REGISTERS if n in names]
     unitary = not {"measure", "reset"} & circuit.count_ops().keys()
@@ -77,7 +75,7 @@ def compiled(circuit: QuantumCircuit, *, qir: bool = False) -> Compiled:
         outputs=tuple(Output(name, "other", len(bits)) for name, bits in outputs),
     )
     measured = len(np.unique(gates.control[measures]))
-    return Compiled(_explained(plain, circuit.metadata.get("qmsla", {}), gates, measured), gates)
+    return Compiled(_explained(plain, stored_facts(circuit), gates, measured), gates)
 
 
 def _measured_last(gates: Circuit) -> Circuit:
@@ -111,12 +109,16 @@ def _registers(circuit: QuantumCircuit) -> tuple[NamedQubits, ...]:
     registers, layout = circuit.qregs, circuit.layout
     ends_on = {qubit: index for index, qubit in enumerate(circuit.qubits)}
     if layout is not None:
-        final, inputs = layout.final_index_layout(), layout.input_qubit_mapping
-        ends_on = {qubit: final[index] for qubit, index in inputs.items() if index < len(final)}
-        registers = sorted(
-            (r for r in layout.initial_layout.get_registers() if len(r) and r[0] in ends_on),
-            key=lambda register: inputs[register[0]],
-        )
+        # Qubits past the input's are the device's spare ones, or come from a pass that widened it.
+        order, moved = layout.input_qubit_mapping, layout.routing_permutation()
+        given = layout._input_qubit_count or len(order)
+        registers = [r for r in layout.initial_layout.get_registers() if len(r)]
+        registers.sort(key=lambda register: order.get(register[0], given))
+        ends_on = {q: moved[at] for q, at in layout.initial_layout.get_virtual_bits().items()}
+        for register in registers[:]:
+            if register.name.startswith("ancilla") and order.get(register[0], given) >= given:
+                registers.remove(register)
+                ends_on = {qubit: at for qubit, at in ends_on.items() if qubit not in register}
     named = [(r.name, [ends_on[qubit] for qubit in r]) for r in registers]
     taken = {wire for _, wires in named for wire in wires}
     named.append(("qubits", [wire for wire in ends_on.values() if wire not in taken]))
@@ -131,9 +133,9 @@ def _explained(
     Gate ranges never do: a transpiler may have moved or merged any gate.
     """
     if "format_version" not in stored:
-        roles = dict(zip(_STATE_REGISTERS, _STATE_REGISTERS, strict=True)) if stored else {}
-        known = replace(plain, scale=stored.get("scale", 1.0), shape=stored.get("shape"))
-        return replace(known, registers=_with_roles(plain, roles))
+        registers = _with_roles(plain, {name: name for name in _STATE_REGISTERS if stored})
+        scale, shape = stored.get("scale", 1.0), stored.get("shape")
+        return replace(plain, scale=scale, shape=shape, registers=registers)
     old = Manifest.from_json(stored, f"the circuit {plain.expression}")
     registers = _with_roles(plain, {register.name: register.role for register in old.registers})
     before, now = ([(o.name, o.size) for o in manifest.outputs] for manifest in (old, plain))

@@ -10,6 +10,7 @@ from qiskit.circuit import Gate, QuantumCircuit
 
 from qmsla_qir import MatrixState, mv_trace_prep, overlap
 from qmsla_qir.algebra.state import as_expression
+from qmsla_qir.arguments import checked
 
 
 class MatrixStateGate(Gate):  # type: ignore[misc]
@@ -23,6 +24,7 @@ class MatrixStateGate(Gate):  # type: ignore[misc]
 
     _NAME = "matrix_state"
 
+    @checked
     def __init__(self, matrix: Any, *, label: str | None = None) -> None:
         self._matrix, self._inverted = as_expression(matrix), False
         self._state, known = self._matrix.state.canonical(), self._matrix.source is not None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,13 +50,10 @@ class QiskitPreparation:
 
     def steered_unitary(self) -> Circuit:
         """Return Qiskit's own U steered, unless its synthesis has missed the state."""
-        vector = vector_of(self.gate)
-        try:
-            unitary = self._unitary()
-        except (QiskitError, ValueError):
-            return self.steered_state()
-        if vector is None or np.linalg.norm(prepared(unitary) - vector) < _SYNTHESIS_ERROR:
-            return steer_cheapest(unitary)
+        with suppress(QiskitError, ValueError):
+            vector, unitary = vector_of(self.gate), self._unitary()
+            if vector is None or np.linalg.norm(prepared(unitary) - vector) < _SYNTHESIS_ERROR:
+                return steer_cheapest(unitary)
         return self.steered_state()
 
     def _unitary(self) -> Circuit:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Number
 from typing import Any
@@ -11,6 +12,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass, TranspilerError
+from qiskit.transpiler.basepasses import BasePass
 
 from qmsla_passes.gates import MatrixStateGate
 from qmsla_qir import MatrixState, Program, QmslaError, from_circuit
@@ -19,19 +21,54 @@ from qmsla_qir.algebra.state import as_expression
 _LAST = "qmsla_last_state"  # in the property set: the last result, and the circuit made of it
 
 
+class PassError(TranspilerError, QmslaError):  # type: ignore[misc]
+    """Bad input to a pass or to an export. It is both our kind of error and Qiskit's."""
+
+
 @contextmanager
-def transpiler_errors(who: str) -> Iterator[None]:
-    """Report bad input as Qiskit does."""
+def pass_errors(who: str) -> Iterator[None]:
     try:
         yield
     except QmslaError as error:
-        raise TranspilerError(f"{who}: {error}") from error
+        raise PassError(f"{who}: {error}") from error
+
+
+class _AnyArguments(type(BasePass)):  # type: ignore[misc]
+    """Qiskit's metaclass compares and hashes a pass's arguments, which fails on an array."""
+
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        with pass_errors(cls.__name__):
+            return type.__call__(cls, *args, **kwargs)
+
+
+class CheckedPass(BasePass, metaclass=_AnyArguments):  # type: ignore[misc]
+    """A pass that takes any arguments, and is called on circuits alone."""
+
+    __hash__ = object.__hash__
+
+    def __call__(self, circuit: QuantumCircuit, property_set: Any = None) -> QuantumCircuit:
+        for each in circuit if isinstance(circuit, list) and circuit else [circuit]:
+            if not isinstance(each, QuantumCircuit):
+                raise PassError(f"{self.name()}: Found {each!r:.60}, but need a QuantumCircuit.")
+        return super().__call__(circuit, property_set)
+
+
+def stored_facts(circuit: QuantumCircuit) -> Mapping[str, Any]:
+    """Return what the circuit's metadata says about its matrix or its trace."""
+    stored = circuit.metadata.get("qmsla", {})
+    scale = stored.get("scale", 1.0) if isinstance(stored, Mapping) else None
+    if isinstance(scale, int | float) and 0 <= scale <= sys.float_info.max:
+        return dict(stored)
+    raise QmslaError(
+        f'The circuit\'s metadata["qmsla"] cannot be {stored!r:.60}. Remove it, or give a dict '
+        'such as {"shape": [2, 3], "scale": 1.5}.'
+    )
 
 
 def read_state(circuit: QuantumCircuit, name: str = "circuit") -> MatrixState:
     """Return the matrix that a circuit with registers `row` and `col` prepares."""
     names = [register.name for register in circuit.qregs]
-    if circuit.metadata.get("qmsla", {}).get("test", "state") != "state":
+    if stored_facts(circuit).get("test", "state") != "state":
         raise QmslaError(
             f"{name} is a finished test of a trace, not a matrix state. "
             "Apply this pass to the factors, before HadamardTest."
@@ -47,21 +84,13 @@ def read_state(circuit: QuantumCircuit, name: str = "circuit") -> MatrixState:
 
 def operands(given: Sequence[Any]) -> list[MatrixState]:
     """Return the states of a pass's other matrices, given one by one or as one list."""
-    if len(given) == 1 and isinstance(given[0], list | tuple) and not _is_table(given[0]):
-        given = given[0]
-    made: dict[int, MatrixState] = {}
-    for number, item in enumerate(given, 1):
-        if id(item) not in made:
-            made[id(item)] = operand(item, f"operand{number}")
+    if len(given) == 1 and isinstance(given[0], list | tuple):
+        first = next(iter(given[0]), None)
+        entry = first[0] if isinstance(first, list | tuple) and first else first
+        given = given if isinstance(entry, Number) else given[0]  # a list of numbers is one matrix
+    distinct = {id(item): (item, f"operand{number}") for number, item in enumerate(given, 1)}
+    made = {key: operand(*named) for key, named in distinct.items()}
     return [made[id(item)] for item in given]
-
-
-def _is_table(items: Sequence[Any]) -> bool:
-    """Whether a list is itself a vector or a matrix, rather than a list of matrices."""
-    first = next(iter(items), None)
-    if isinstance(first, list | tuple):
-        first = next(iter(first), None)
-    return isinstance(first, Number)
 
 
 def operand(item: Any, name: str = "operand") -> MatrixState:
@@ -79,22 +108,12 @@ def operand(item: Any, name: str = "operand") -> MatrixState:
     return MatrixState(as_expression(item, name))
 
 
-class _AnyArguments(type(TransformationPass)):  # type: ignore[misc]
-    """Qiskit's metaclass compares and hashes a pass's arguments, which fails on an array."""
-
-    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
-        with transpiler_errors(cls.__name__):
-            return type.__call__(cls, *args, **kwargs)
-
-
-class StatePass(TransformationPass, metaclass=_AnyArguments):  # type: ignore[misc]
+class StatePass(CheckedPass, TransformationPass):  # type: ignore[misc]
     """Replaces the circuit by `operation(its matrix, *arguments, **options)`.
 
     A pass that follows one of ours directly takes over its lazy state, so a chain costs the same
     gates as the same calls in `qmsla_qir`.
     """
-
-    __hash__ = object.__hash__
 
     def __init__(
         self, operation: Callable[..., MatrixState | Program], *arguments: Any, **options: Any
@@ -103,12 +122,15 @@ class StatePass(TransformationPass, metaclass=_AnyArguments):  # type: ignore[mi
         self._operation, self._arguments, self._options = operation, arguments, options
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        with transpiler_errors(self.name()):
+        with pass_errors(self.name()):
             result = self._operation(self._input(dag), *self._arguments, **self._options)
             circuit = result.to_qiskit()
         circuit.name, circuit.metadata = dag.name, {**dag.metadata, **circuit.metadata}
         if isinstance(result, MatrixState):
             self.property_set[_LAST] = result, circuit
+        # A later layout must place the qubits that there are now, not those that came in.
+        self.property_set["original_qubit_indices"] = {q: i for i, q in enumerate(circuit.qubits)}
+        self.property_set["num_input_qubits"] = circuit.num_qubits
         return circuit_to_dag(circuit, copy_operations=False)
 
     def _input(self, dag: DAGCircuit) -> Any:

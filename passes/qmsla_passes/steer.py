@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import CONTROL_FLOW_OP_NAMES, Barrier, Delay, Measure, Qubit
+from qiskit.circuit import CONTROL_FLOW_OP_NAMES, Barrier, Delay, Qubit
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.exceptions import QiskitError
@@ -17,17 +17,15 @@ from qiskit.transpiler import TransformationPass
 
 from qmsla_passes.controls import ZeroTracker, unwrapped
 from qmsla_passes.preparations import Preparation, preparation_in
-from qmsla_passes.states import transpiler_errors
+from qmsla_passes.states import CheckedPass, pass_errors
+from qmsla_qir import QmslaError
+from qmsla_qir.arguments import checked
 from qmsla_qir.circuit.gates import CZ, Circuit
 
-
-class _Steerable(NamedTuple):
-    node: DAGOpNode
-    steered: Circuit
-    values: tuple[int, ...]  # of its controls
+_Steerable = tuple[DAGOpNode, Circuit, tuple[int, ...]]  # a gate, its steered form, its controls
 
 
-class SteerControlledPreparation(TransformationPass):  # type: ignore[misc]
+class SteerControlledPreparation(CheckedPass, TransformationPass):  # type: ignore[misc]
     """Steer each controlled `StatePreparation` or `MatrixStateGate`, or its inverse.
 
     A steered gate runs U uncontrolled, and is idle on |0…0⟩ alone. So a gate is replaced only if
@@ -43,13 +41,16 @@ class SteerControlledPreparation(TransformationPass):  # type: ignore[misc]
             cheaper. Both are then lowered at this level, and the cheaper one is kept.
     """
 
+    @checked
     def __init__(self, *, qubits_initially_zero: bool = True, optimization_level: int = 2) -> None:
         super().__init__()
+        if optimization_level not in range(4):
+            raise QmslaError("optimization_level= is out of range. Give 0, 1, 2 or 3.")
         self.qubits_initially_zero = qubits_initially_zero
         self.optimization_level = optimization_level
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        with transpiler_errors(self.name()):
+        with pass_errors(self.name()):
             found = list(self._steerable(dag))
         if not found:
             return dag
@@ -84,7 +85,7 @@ class SteerControlledPreparation(TransformationPass):  # type: ignore[misc]
         if not any(unwrapped(node.op).values for node in found):
             return
         directions = {(each.key, each.inverted) for each in found.values()}
-        measures = any(isinstance(node.op, Measure) for node in dag.named_nodes("measure"))
+        measures = bool(dag.named_nodes("measure"))
         tracker = ZeroTracker(dag.qubits if self.qubits_initially_zero else ())
         for node in dag.topological_op_nodes():
             controlled = unwrapped(node.op)
@@ -98,7 +99,7 @@ class SteerControlledPreparation(TransformationPass):  # type: ignore[misc]
                     unseen=measures and _is_last_use(dag, node, targets),
                     undone=(preparation.key, not preparation.inverted) in directions,
                 )
-                yield _Steerable(node, steered, values)
+                yield node, steered, values
             tracker.follow(node, controlled)
 
 
@@ -142,16 +143,14 @@ def _with_controls(steered: Circuit, values: Sequence[int]) -> QuantumCircuit:
     count, switch = len(values), steered.num_qubits - 1
     circuit = QuantumCircuit(count + switch)
     controls, targets = circuit.qubits[:count], circuit.qubits[count:]
-    opened = [control for control, value in zip(controls, values, strict=True) if not value]
-    for control in opened:
-        circuit.x(control)
+    opened = QuantumCircuit(circuit.qubits)
+    for control in (c for c, value in zip(controls, values, strict=True) if not value):
+        opened.x(control)
     if count == 1:
         circuit.compose(steered.to_qiskit(), [*targets, *controls], inplace=True, copy=False)
     else:
         _add_under_several(circuit, steered, controls, targets)
-    for control in opened:
-        circuit.x(control)
-    return circuit
+    return opened.compose(circuit).compose(opened)
 
 
 def _add_under_several(

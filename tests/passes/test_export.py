@@ -10,11 +10,17 @@ from qiskit.circuit import Clbit, Parameter, Qubit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, Statevector
-from qiskit.transpiler import CouplingMap, TranspilerError
+from qiskit.transpiler import (
+    CouplingMap,
+    PassManager,
+    TransformationPass,
+    TranspilerError,
+    generate_preset_pass_manager,
+)
 
 import qmsla_qir as qmsla
 from judges import random_chain, random_matrix, trace_of
-from qmsla_passes import Transpose, to_qasm3, to_qir
+from qmsla_passes import HadamardTest, Transpose, to_qasm3, to_qir
 from qmsla_qir.cli.main import main
 
 WRITERS = pytest.mark.parametrize("write", [to_qasm3, to_qir])
@@ -175,3 +181,32 @@ def test_what_no_file_can_hold_is_refused(write):
     for circuit, cure in cases:
         with pytest.raises(TranspilerError, match=cure):
             write(circuit)
+
+
+class AddQubit(TransformationPass):
+    def run(self, dag):
+        dag.add_qreg(QuantumRegister(1, "added"))
+        return dag
+
+
+@WRITERS
+@pytest.mark.parametrize("level", range(4))
+def test_a_test_made_in_pre_init_decodes_after_routing(write, level, saved):
+    chain = random_chain(np.random.default_rng(4), [2, 2, 2])
+    manager = generate_preset_pass_manager(level, device("cz"), seed_transpiler=1)
+    manager.pre_init = PassManager([HadamardTest(chain[1:])])
+    routed = manager.run(qmsla.encode(chain[0]).to_qiskit())
+    program = qmsla.load(saved(write, routed))
+    found = program.decode(exact_counts(program.to_qiskit()))
+    assert_allclose(found.value, trace_of(chain), atol=1e-6)
+    ends_on = [qubit for register in program.manifest["registers"] for qubit in register["qubits"]]
+    assert ends_on == routed.layout.final_index_layout()
+
+
+@pytest.mark.parametrize("layout", ["trivial", "sabre"])
+def test_qubits_that_another_pass_adds_are_listed(layout, saved):
+    manager = generate_preset_pass_manager(1, device("cz"), layout_method=layout)
+    manager.pre_init = PassManager([AddQubit()])
+    routed = manager.run(QuantumCircuit(QuantumRegister(2, "ancilla")))
+    registers = qmsla.load(saved(to_qasm3, routed)).manifest["registers"]
+    assert [(r["name"], len(r["qubits"])) for r in registers] == [("ancilla", 2), ("added", 1)]

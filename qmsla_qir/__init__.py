@@ -52,6 +52,7 @@ from qmsla_qir.circuit.level0 import (
 )
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.result import Result
+from qmsla_qir.estimate.results import Results
 from qmsla_qir.limits import limits
 from qmsla_qir.program.ring import mv_trace_prep
 from qmsla_qir.version import __version__
@@ -63,6 +64,7 @@ __all__ = [
     "Program",
     "QmslaError",
     "Result",
+    "Results",
     "__version__",
     "adjoint",
     "apply_to_columns",

@@ -15,7 +15,7 @@ from qmsla_qir.draw.diagram import diagram, text_lines
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.decode import check_measured, decode
 from qmsla_qir.estimate.resources import estimate_resources
-from qmsla_qir.estimate.result import Result
+from qmsla_qir.estimate.results import Answer
 from qmsla_qir.formats.write import member_name, render, save_bundle, save_program
 from qmsla_qir.notebook import card
 from qmsla_qir.program.bundle import Batch
@@ -89,7 +89,7 @@ class Program:
         confidence: float = 0.95,
         source: str | None = None,
         shots: int | None = None,
-    ) -> Result:
+    ) -> Answer:
         """Return the value that counts from any machine give.
 
         `source` settles the order of the bits where that is ambiguous. Probabilities need `shots`.
@@ -143,7 +143,7 @@ class Bundle:
         *,
         confidence: float | None = None,
         source: str | None = None,
-    ) -> Result:
+    ) -> Answer:
         """Return the value, from a list of each program's counts, or a map by file name."""
         listed = each_program(counts, len(self._batch.programs), "The counts")
         return decode_counts(self._batch, listed, confidence, source, None)
@@ -181,7 +181,7 @@ def decode_counts(
     confidence: float | None,
     source: str | None,
     shots: int | None,
-) -> Result:
+) -> Answer:
     tallies = []
     for member, (where, data) in zip(batch.plan.members, counts, strict=True):
         check_measured(member.manifest)

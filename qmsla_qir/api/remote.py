@@ -14,7 +14,7 @@ from qmsla_qir.arguments import checked
 from qmsla_qir.counts.read import read_counts
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.estimate.decode import check_measured, decode
-from qmsla_qir.estimate.result import Result
+from qmsla_qir.estimate.results import Answer
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.tally import Tally
 from qmsla_qir.providers import delivery, records
@@ -63,7 +63,7 @@ def submit_batch(batch: Batch, target: str, announce: Announce | None = None) ->
 
 def run_on_target(
     batch: Batch, target: str, seed: int | None, announce: Announce | None = None
-) -> Result:
+) -> Answer:
     """Submit a job and wait for it. A fake device runs here, by the seed, and leaves no record."""
     order = prepared(batch, target)
     if order.provider is None:
@@ -86,7 +86,7 @@ def result(
     resume: bool = False,
     partial: bool = False,
     confidence: float | None = None,
-) -> Result:
+) -> Answer:
     """Return a job's value. Results are fetched once; after that no provider or SDK is needed.
 
     Args:
@@ -215,7 +215,7 @@ def _tally(record: Record, number: int) -> Tally:
     return read_counts(part.raw, manifest, where, source, part.shots)
 
 
-def _decoded(record: Record, confidence: float | None, *, partial: bool = False) -> Result:
+def _decoded(record: Record, confidence: float | None, *, partial: bool = False) -> Answer:
     tallies = [Tally() for _ in record.plan.members]
     for number, part in enumerate(record.parts):
         try:

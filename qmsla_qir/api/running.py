@@ -15,7 +15,7 @@ from qmsla_qir.arguments import Default, checked
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.estimate import plan as planning
 from qmsla_qir.estimate.plan import Budget
-from qmsla_qir.estimate.result import Result
+from qmsla_qir.estimate.results import Answer
 from qmsla_qir.estimate.run import run_batch, run_program
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
@@ -51,7 +51,7 @@ def run(
     backend: str | None = None,
     noise: Any = None,
     seed: int | None = None,
-) -> Result:
+) -> Answer:
     """Run a program, and return its value with an error bar.
 
     Args:
@@ -124,7 +124,7 @@ def execute(
     announce: Callable[[str], None] | None = None,
     *,
     keep_tilt: bool = False,
-) -> Result:
+) -> Answer:
     """Run a program or a bundle wherever `backend` says."""
     if isinstance(work, Batch) or backend not in (None, *LOCAL):
         return execute_plan(as_batch(work, budget), None, backend, noise, seed, announce)
@@ -142,7 +142,7 @@ def execute_plan(
     noise: Any,
     seed: int | None,
     announce: Callable[[str], None] | None = None,
-) -> Result:
+) -> Answer:
     """Run a plan. A simulator adds shots until `error` is reached; a paid target never does."""
     random = _random(seed)
     if backend is not None and backend not in LOCAL:

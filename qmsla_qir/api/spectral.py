@@ -10,7 +10,7 @@ from qmsla_qir.api.program import Bundle
 from qmsla_qir.api.running import execute_plan
 from qmsla_qir.arguments import checked
 from qmsla_qir.estimate.plan import Budget
-from qmsla_qir.estimate.result import Result
+from qmsla_qir.estimate.results import Answer
 from qmsla_qir.estimate.spectral.functions import function_of
 from qmsla_qir.estimate.spectral.plan import Fit, plan_spectral
 from qmsla_qir.program.options import Options
@@ -66,7 +66,7 @@ def spectral_sum(
     noise: Any = None,
     seed: int | None = None,
     **options: Any,
-) -> Result:
+) -> Answer:
     """Estimate Tr f(A): `spectral_plan` with these options, and then `run`.
 
     `stderr` is the sampling error and `polynomial_error` what the degree leaves out, as far as

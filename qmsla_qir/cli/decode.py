@@ -12,9 +12,11 @@ from qmsla_qir.api.program import decode_counts, each_program
 from qmsla_qir.cli.command import Command
 from qmsla_qir.cli.options import Count, confidence_option, json_option
 from qmsla_qir.cli.report import show_result
+from qmsla_qir.cli.saving import saving_options
 from qmsla_qir.counts.bits import SOURCES
 from qmsla_qir.counts.text import parsed
 from qmsla_qir.errors import QmslaError
+from qmsla_qir.estimate.results import Answer
 from qmsla_qir.formats.load import load
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
@@ -33,6 +35,7 @@ from qmsla_qir.text import read_text
 )
 @click.option("--shots", type=Count(), help="The shots behind probabilities.")
 @confidence_option
+@saving_options
 @json_option
 def decode(
     program: str,
@@ -41,7 +44,7 @@ def decode(
     shots: int | None,
     confidence: float | None,
     as_json: bool,
-) -> None:
+) -> Answer:
     """Turn counts from any machine back into the trace.
 
     PROGRAM is the emitted file. COUNTS is a result from Qiskit, IBM, Azure Quantum or Braket as
@@ -62,7 +65,9 @@ def decode(
                 f"{len(batch.programs)}. Give one for each program."
             )
         listed = each_program(listed[0][1], len(batch.programs), listed[0][0])
-    show_result(decode_counts(batch, listed, confidence, source, shots), as_json)
+    result = decode_counts(batch, listed, confidence, source, shots)
+    show_result(result, as_json)
+    return result
 
 
 def _contents(path: str) -> tuple[str, Any]:

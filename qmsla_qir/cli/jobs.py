@@ -21,11 +21,13 @@ from qmsla_qir.cli.options import (
 )
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import announce_job, show_result
+from qmsla_qir.cli.saving import saving_options
 from qmsla_qir.cli.work import get_work
 from qmsla_qir.devices.noise import in_words
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.forecast import Forecast, forecast, largest_trace
 from qmsla_qir.estimate.plan import Budget
+from qmsla_qir.estimate.results import Answer
 from qmsla_qir.program.options import Options
 from qmsla_qir.providers.records import folder
 from qmsla_qir.providers.submission import submitted
@@ -123,6 +125,7 @@ def _described(figures: Forecast, *, rooted: bool) -> list[str]:
 @click.option("--resume", is_flag=True, help="First send what an interrupted submit left unsent.")
 @click.option("--partial", is_flag=True, help="Decode the parts that have results.")
 @confidence_option
+@saving_options
 @json_option
 def result(
     job_id: str,
@@ -131,7 +134,7 @@ def result(
     partial: bool,
     confidence: float | None,
     as_json: bool,
-) -> None:
+) -> Answer:
     """Wait for a job, and print its value. Ctrl-C stops only the waiting.
 
     JOB_ID is what `qmsla submit` printed, or the provider's id of any part of the job.
@@ -151,6 +154,7 @@ def result(
     except remote.NotFinishedError as error:
         raise NotFinished(printable(str(error))) from error
     show_result(found, as_json)
+    return found
 
 
 @click.command(cls=Command)

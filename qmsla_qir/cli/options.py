@@ -171,19 +171,15 @@ def _picture(_context: click.Context, _option: click.Parameter, path: str | None
     return path
 
 
-report_options = together(
-    click.option(
-        "--compare",
-        is_flag=True,
-        help="Show the exact value and Hutch++ too, as classical references.",
-    ),
-    click.option(
-        "--plot",
-        type=click.Path(),
-        metavar="FILE",
-        callback=_picture,
-        help="Draw how the estimate came about, as .svg or .png.",
-    ),
+compare_option = click.option(
+    "--compare", is_flag=True, help="Show the exact value and Hutch++ too, as classical references."
+)
+plot_option = click.option(
+    "--plot",
+    type=click.Path(),
+    metavar="FILE",
+    callback=_picture,
+    help="Draw the results, or how a single one came about, as .svg or .png.",
 )
 
 output_options = together(

@@ -8,14 +8,14 @@ from typing import Any
 from qmsla_qir.cli.command import note, say, say_json
 from qmsla_qir.estimate.plan import DEFAULT_SHOTS, planned_error
 from qmsla_qir.estimate.references import Reference
-from qmsla_qir.estimate.result import Result
+from qmsla_qir.estimate.results import Answer, Results
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.readouts.compile import sampled_test
 
 
 def show_result(
-    result: Result,
+    result: Answer,
     as_json: bool,
     extra: Mapping[str, Any] | None = None,
     references: Sequence[Reference] = (),
@@ -33,6 +33,9 @@ def show_result(
                 **({"classical_references": listed} if listed else {}),
             }
         )
+    elif isinstance(result, Results):
+        for line in result._lines():
+            say(line)
     else:
         spent = f"  ({result.shots:,} shots, {result.two_qubit_gates:.2g} two-qubit gates)"
         say(str(result) + spent * bool(references))

@@ -12,18 +12,19 @@ from qmsla_qir.cli.command import Command, note
 from qmsla_qir.cli.options import (
     backend_options,
     budget_options,
+    compare_option,
     compile_options,
     input_arguments,
     json_option,
-    report_options,
 )
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import announce_job, cost, show_result
+from qmsla_qir.cli.saving import saving_options
 from qmsla_qir.cli.work import get_work
-from qmsla_qir.draw.figures import convergence_figure, save_figure
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.references import Reference, trace_references
+from qmsla_qir.estimate.results import Answer
 from qmsla_qir.language.problem import Problem
 from qmsla_qir.program.options import Options
 
@@ -32,7 +33,8 @@ from qmsla_qir.program.options import Options
 @input_arguments
 @budget_options
 @backend_options
-@report_options
+@compare_option
+@saving_options
 @compile_options
 @json_option
 @reading_options
@@ -44,11 +46,10 @@ def run(
     noise: float | None,
     seed: int | None,
     compare: bool,
-    plot: str | None,
     options: Options,
     as_json: bool,
     reading: Reading,
-) -> None:
+) -> Answer:
     """Estimate a trace, from matrices or from one emitted file.
 
     \b
@@ -62,8 +63,7 @@ def run(
     fixed = options.tilt is not None
     result = execute(work.program, budget, backend, noise, seed, announce_job, keep_tilt=fixed)
     show_result(result, as_json, references=references)
-    if plot is not None:
-        save_figure(convergence_figure(result), plot)
+    return result
 
 
 def _references(problem: Problem | None, seed: int | None) -> list[Reference]:

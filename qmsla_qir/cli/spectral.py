@@ -13,11 +13,12 @@ from qmsla_qir.cli.emit import write
 from qmsla_qir.cli.options import (
     backend_options,
     budget_options,
+    compare_option,
     encoding_options,
     input_arguments,
     json_option,
     output_options,
-    report_options,
+    plot_option,
 )
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import announce_job, show_result, summary
@@ -48,7 +49,8 @@ from qmsla_qir.program.options import Options
 )
 @budget_options
 @backend_options
-@report_options
+@compare_option
+@plot_option
 @output_options
 @encoding_options
 @json_option

@@ -13,6 +13,7 @@ from qmsla_qir.draw.diagram import diagram, drawable
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.history import history
 from qmsla_qir.estimate.result import Result
+from qmsla_qir.estimate.results import Answer, Density, Results
 from qmsla_qir.estimate.spectral.plan import SpectralPlan
 from qmsla_qir.files import atomic_writer
 from qmsla_qir.program.manifest import Manifest
@@ -78,7 +79,41 @@ def ring_figure(manifest: Manifest) -> Figure:
     return figure
 
 
-def convergence_figure(result: Result) -> Figure:
+def result_figure(answer: Answer) -> Figure:
+    return _curve_figure(answer) if isinstance(answer, Results) else _convergence_figure(answer)
+
+
+def _curve_figure(results: Results) -> Figure:
+    """Return the values with their intervals, against the last label. Other labels make curves."""
+    *others, swept = list(results.labels[0]) or ["result"]
+    curves: dict[str, list[tuple[float, Result]]] = {}
+    for number, (labels, result) in enumerate(zip(results.labels, results, strict=True)):
+        name = ", ".join(f"{other} = {labels.get(other, np.nan):g}" for other in others)
+        curves.setdefault(drawable(name), []).append((labels.get(swept, number), result))
+    first, smooth = results[0], isinstance(results, Density)
+    parts = ["real", "imag"] if any(result.value.imag for result in results) else ["real"]
+    figure = _figure(7, 1.4 + 2.8 * len(parts), results._evidence[0].expression)
+    for axes, part in zip(np.ravel(figure.subplots(len(parts), sharex=True)), parts, strict=True):
+        for name, curve in curves.items():
+            at, found = zip(*sorted(curve, key=lambda point: point[0]), strict=True)
+            values = np.array([getattr(result.value, part) for result in found])
+            ends = np.array([r.interval if part == "real" else r.imag_interval for r in found]).T
+            if smooth:
+                axes.plot(at, values, color=_BLUE)
+                axes.fill_between(at, *ends, color=_BLUE, alpha=0.25, linewidth=0)
+            else:  # an interval may be unbounded
+                tall = 2 * float(np.ptp(ends[np.isfinite(ends)]) if np.isfinite(ends).any() else 1)
+                bars = np.nan_to_num(np.abs(ends - values), posinf=tall)
+                axes.errorbar(at, values, bars, marker="o", markersize=3, capsize=2, label=name)
+        shown = "density" if smooth else f"{part} part" if parts[1:] else "value"
+        axes.set_ylabel(f"{shown}, with its {100 * first.confidence:.10g}% interval")
+    axes.set_xlabel(drawable(swept) + " (simulated)" * results.simulated, **_TEXT)
+    if others:
+        figure.axes[0].legend(frameon=False)
+    return figure
+
+
+def _convergence_figure(result: Result) -> Figure:
     """Return the estimate and its interval against the shots used."""
     steps = history(result)
     shots = [step.shots for step in steps]

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.result import Result
-from qmsla_qir.program.bundle import Member, Plan
+from qmsla_qir.estimate.results import Answer, Density, Results
+from qmsla_qir.program.bundle import Member, Plan, Quantity
 from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally
 from qmsla_qir.readouts.compile import readout_of
@@ -25,7 +27,7 @@ def check_measured(manifest: Manifest) -> None:
         )
 
 
-def decode(plan: Plan, tallies: Sequence[Tally], confidence: float | None = None) -> Result:
+def decode(plan: Plan, tallies: Sequence[Tally], confidence: float | None = None) -> Answer:
     """Return the result of a plan, given a tally for each of its members."""
     plan = plan if confidence is None else replace(plan, confidence=confidence)
     z_score(plan.confidence)
@@ -37,8 +39,51 @@ def decode(plan: Plan, tallies: Sequence[Tally], confidence: float | None = None
         terms.setdefault(member.term, []).append((member, tally))
     bounds = any(readout_of(member.manifest).is_bound for member in plan.members)
     each = 1 - (1 - plan.confidence) / len(terms) if bounds else plan.confidence
-    estimate = added([_term(group, each) for group in terms.values()], bounds=bounds)
-    return _result(plan, tallies, estimate)
+    estimates = {term: _term(group, each) for term, group in terms.items()}
+    if not plan.quantities:
+        total = added([*estimates.values()], bounds=bounds)
+        return _result(plan, tallies, total, dict.fromkeys(terms, 1.0))
+    found = [_quantity(plan, quantity, terms, estimates, bounds) for quantity in plan.quantities]
+    return (Results if plan.resolution is None else Density)(
+        labels=tuple(quantity.labels for quantity in plan.quantities),
+        **_spent(plan, tallies),
+        _results=tuple(result for result, _ in found),
+        _slopes=tuple(slopes for _, slopes in found),
+        _evidence=(plan, tuple(tallies)),
+    )
+
+
+def _quantity(
+    plan: Plan,
+    quantity: Quantity,
+    terms: Mapping[int, Sequence[tuple[Member, Tally]]],
+    estimates: Mapping[int, Estimate],
+    bounds: bool,
+) -> tuple[Result, dict[int, complex]]:
+    """Return one of several results, and how far a standard error of each term moves it."""
+    weights = dict(zip(quantity.terms, quantity.weights, strict=True))
+    runs = [run for term in weights for run in terms[term]]
+    own = Plan(
+        quantity.expression,
+        tuple(member for member, _ in runs),
+        plan.confidence,
+        quantity.offset,
+        polynomial_error=quantity.polynomial_error,
+        route=plan.route,
+        degree=quantity.degree,
+    )
+    total = added([estimates[term].scaled(w) for term, w in weights.items()], bounds=bounds)
+    result = _result(own, [tally for _, tally in runs], total, weights)
+    return result, {term: w * estimates[term].stderr for term, w in weights.items()}
+
+
+def _spent(plan: Plan, tallies: Sequence[Tally]) -> dict[str, Any]:
+    runs = zip(tallies, plan.members, strict=True)
+    return {
+        "shots": sum(tally.shots for tally in tallies),
+        "lost_shots": sum(tally.lost for tally in tallies),
+        "two_qubit_gates": sum((t.shots + t.lost) * m.manifest.two_qubit_gates for t, m in runs),
+    }
 
 
 def _term(group: Sequence[tuple[Member, Tally]], confidence: float) -> Estimate:
@@ -57,14 +102,18 @@ def _term(group: Sequence[tuple[Member, Tally]], confidence: float) -> Estimate:
     return estimate.scaled(manifest.scale)
 
 
-def _result(plan: Plan, tallies: Sequence[Tally], estimate: Estimate) -> Result:
-    """Return the result for the estimate of a plan's terms."""
-    manifests = {m.term: m.manifest for m in plan.members if not m.calibrates}.values()
+def _result(
+    plan: Plan, tallies: Sequence[Tally], estimate: Estimate, weights: Mapping[int, float]
+) -> Result:
+    """Return the result for the estimate of a plan's terms, which have these weights in it."""
+    by_term = {m.term: m.manifest for m in plan.members if not m.calibrates}
+    manifests = by_term.values()
     parts = {manifest.part or "magnitude" for manifest in manifests} or {"real"}
     part = parts.pop() if len(parts) == 1 and not plan.offset.imag else "both"
     # Where the two parts are measured apart, each is moved by its own programs alone.
     encoding = max(
-        sum(m.encoding_error for m in manifests if m.part != p) for p in ("real", "imag")
+        sum(abs(weights[t]) * m.encoding_error for t, m in by_term.items() if m.part != p)
+        for p in ("real", "imag")
     )
     polynomial, value, stderr = plan.polynomial_error, estimate.value + plan.offset, estimate.stderr
     bias = encoding + (polynomial or 0)
@@ -79,7 +128,6 @@ def _result(plan: Plan, tallies: Sequence[Tally], estimate: Estimate) -> Result:
         stderr, encoding, polynomial = (
             _moved(total, error, plan.root) for error in (stderr, encoding, polynomial or 0)
         )
-    spent = [tally.shots + tally.lost for tally in tallies]
     result = Result(
         expression=plan.expression,
         value=float(value.real) if part in ("real", "magnitude") else complex(value),
@@ -89,12 +137,7 @@ def _result(plan: Plan, tallies: Sequence[Tally], estimate: Estimate) -> Result:
         confidence=plan.confidence,
         part=part,
         method=next((readout_of(m).method for m in manifests), "sample"),
-        shots=sum(tally.shots for tally in tallies),
-        lost_shots=sum(tally.lost for tally in tallies),
-        two_qubit_gates=sum(
-            n * member.manifest.two_qubit_gates
-            for n, member in zip(spent, plan.members, strict=True)
-        ),
+        **_spent(plan, tallies),
         encoding_error=encoding,
         polynomial_error=polynomial,
         route=plan.route,

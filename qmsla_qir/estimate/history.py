@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from qmsla_qir.errors import QmslaError
@@ -18,7 +20,7 @@ def history(result: Result, points: int = 60) -> list[Result]:
     for _ in range(points if share < 1 else 0):
         tallies = tuple(_thinned(tally, share, random) for tally in tallies)
         try:
-            found.append(decode(plan, tallies))
+            found.append(cast(Result, decode(plan, tallies)))
         except QmslaError:  # too few shots are left for a number
             break
     return found[::-1]

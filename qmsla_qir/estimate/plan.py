@@ -111,10 +111,13 @@ def _amplitude_plan(base: Compiled, budget: Budget, parts: int) -> Batch:
 
 
 def planned_error(plan: Plan) -> float:
-    """Return the standard error to expect of a plan without noise, before any root is taken."""
+    """Return the standard error to expect without noise: before any root, and the largest."""
     terms: dict[int, list[Member]] = {}
     for member in plan.members:
         if not member.calibrates:
             terms.setdefault(member.term, []).append(member)
-    firsts = ((members[0].manifest, members) for members in terms.values())
-    return math.hypot(*(m.scale * readout_of(m).planned_error(members) for m, members in firsts))
+    firsts = ((term, members[0].manifest, members) for term, members in terms.items())
+    errors = {t: m.scale * readout_of(m).planned_error(members) for t, m, members in firsts}
+    sums = [zip(q.terms, q.weights, strict=True) for q in plan.quantities]
+    each = (math.hypot(*(weight * errors[term] for term, weight in pairs)) for pairs in sums)
+    return max(each, default=math.hypot(*errors.values()))

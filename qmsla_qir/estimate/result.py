@@ -76,17 +76,19 @@ class Result:
     def _repr_html_(self) -> str:
         return card(str(self), self._details())
 
-    def _details(self) -> list[str]:
-        """Return what to say beside the value."""
+    def _intervals(self) -> str:
         spans = {"both": [self.interval, self.imag_interval], "imag": [self.imag_interval]}
-        intervals = " + i·".join(
+        return " + i·".join(
             "[{}, {}]".format(*(rounded(end, self.stderr) for end in span))
             for span in spans.get(self.part, [self.interval])
         )
+
+    def _details(self) -> list[str]:
+        """Return what to say beside the value."""
         how = "simulated" if self.simulated else "run"
         place = f", {how} on {self.backend}" if self.backend else ""
         sure = f"{100 * self.confidence:.10g}%"
-        lines = [f"{sure} interval {intervals}, from {self.shots:,} shots{place}."]
+        lines = [f"{sure} interval {self._intervals()}, from {self.shots:,} shots{place}."]
         if self.route is not None:
             lines.append(
                 f"Route {self.route}, degree {self.degree}. On a fine grid, the fit is off by "
@@ -94,7 +96,8 @@ class Result:
             )
         if self.encoding_error:
             lines.append(
-                f"The interval includes up to {self.encoding_error:.2g} from the tolerance."
+                f"The interval includes up to {self.encoding_error:.2g} from tolerances and "
+                "product formulas."
             )
         return lines + [f"Note: {warning}" for warning in self.warnings]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from qmsla_qir.estimate.decode import decode
 from qmsla_qir.estimate.plan import Budget, plan
-from qmsla_qir.estimate.result import Result
+from qmsla_qir.estimate.results import Answer, Results
 from qmsla_qir.program.bundle import Batch, Member
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.tally import Tally
@@ -23,7 +23,7 @@ _LEAST_FOR_PILOT = 1000
 
 def run_batch(
     batch: Batch, backend: Backend, random: np.random.Generator, error: float | None = None
-) -> Result:
+) -> Answer:
     """Run a plan. Given an `error`, run it again until the interval is that narrow."""
     shots, tallies = [m.shots for m in batch.plan.members], [Tally() for _ in batch.programs]
     while True:
@@ -36,8 +36,10 @@ def run_batch(
         shots = [math.ceil(more * tally.shots) for tally in tallies]
 
 
-def _shortfall(result: Result, error: float | None) -> float:
+def _shortfall(result: Answer, error: float | None) -> float:
     """Return how many more shots the interval needs to be this narrow, as a share of those run."""
+    if isinstance(result, Results):
+        return max(_shortfall(each, error) for each in result)
     parts = (result.value.real, result.interval), (result.value.imag, result.imag_interval)
     reach = math.hypot(*(max(value - low, high - value) for value, (low, high) in parts))
     bias = (result.encoding_error + (result.polynomial_error or 0)) * (
@@ -50,7 +52,7 @@ def _shortfall(result: Result, error: float | None) -> float:
 
 def run_program(
     program: Compiled, budget: Budget, backend: Backend, random: np.random.Generator, *, pilot: bool
-) -> Result:
+) -> Answer:
     """Run one program. With `pilot`, a short first run chooses the tilt and the shots."""
     batch, manifest = plan(program, budget), program.manifest
     most = batch.plan.shots
@@ -69,7 +71,7 @@ def run_program(
 
 def _with_pilot(
     batch: Batch, first: int, budget: Budget, backend: Backend, random: np.random.Generator
-) -> Result:
+) -> Answer:
     """Let a short run tune the program. Its shots count too."""
     program, manifest = batch.programs[0], batch.programs[0].manifest
     trial = backend.sample(program, first, random)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from qmsla_qir.errors import QmslaError
@@ -12,7 +12,8 @@ from qmsla_qir.limits import check_limit
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest, check_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_NEW_IN_2 = ("quantities", "basis", "resolution")  # a plan without them is written as version 1
 
 
 class Member(NamedTuple):
@@ -25,8 +26,35 @@ class Member(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Quantity:
+    """One of a bundle's several results: offset + Σ weight·term."""
+
+    expression: str
+    terms: tuple[int, ...]
+    weights: tuple[float, ...]
+    offset: complex = 0.0
+    labels: dict[str, float] = field(default_factory=dict)  # what sets it apart, such as its beta
+    polynomial_error: float | None = None
+    degree: int | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "offset": [self.offset.real, self.offset.imag]}
+
+    @classmethod
+    def from_json(cls, data: Any, known: set[int]) -> Quantity:
+        terms, weights = tuple(map(int, data["terms"])), tuple(map(float, data["weights"]))
+        labels = {name: float(value) for name, value in dict(data["labels"]).items()}
+        offset, bound = complex(*data["offset"]), data["polynomial_error"]
+        finite = all(map(math.isfinite, (*weights, abs(offset), bound or 0))) and (bound or 0) >= 0
+        if not (finite and len(known & {*terms}) == len(terms) == len(weights)):
+            raise ValueError("impossible quantity")
+        degree = None if data["degree"] is None else int(data["degree"])
+        return cls(str(data["expression"]), terms, weights, offset, labels, bound, degree)
+
+
+@dataclass(frozen=True)
 class Plan:
-    """A bundle's manifest. The result is (offset + Σ terms)^(1/root)."""
+    """A bundle's manifest. It gives its quantities, or else (offset + Σ terms)^(1/root)."""
 
     expression: str
     members: tuple[Member, ...]
@@ -36,6 +64,9 @@ class Plan:
     polynomial_error: float | None = None  # before the root
     route: str | None = None
     degree: int | None = None
+    quantities: tuple[Quantity, ...] = ()
+    basis: dict[str, Any] | None = None  # which moments the terms are, if they are moments
+    resolution: float | None = None  # if the quantities are a density of states
 
     @property
     def shots(self) -> int:
@@ -44,12 +75,11 @@ class Plan:
     def to_json(self) -> dict[str, Any]:
         members = [{**m._asdict(), "manifest": m.manifest.to_json()} for m in self.members]
         offset = [self.offset.real, self.offset.imag]
-        return {
-            "format_version": FORMAT_VERSION,
-            **vars(self),
-            "offset": offset,
-            "members": members,
-        }
+        data = {**vars(self), "offset": offset, "members": members}
+        if not self.quantities:
+            return {"format_version": 1, **{k: v for k, v in data.items() if k not in _NEW_IN_2}}
+        quantities = [quantity.to_json() for quantity in self.quantities]
+        return {"format_version": FORMAT_VERSION, **data, "quantities": quantities}
 
     @classmethod
     def from_json(cls, data: Any, where: str) -> Plan:
@@ -68,7 +98,16 @@ class Plan:
             bound = data["polynomial_error"]
             if not (0 < numbers[0] < 1 and 0 < numbers[2] < math.inf and (bound or 0) >= 0):
                 raise ValueError("impossible numbers")
-            return cls(data["expression"], members, *numbers, bound, data["route"], data["degree"])
+            plan = cls(data["expression"], members, *numbers, bound, data["route"], data["degree"])
+            if data["format_version"] == 1:
+                return plan
+            terms = {member.term for member in members}
+            return replace(
+                plan,
+                quantities=tuple(Quantity.from_json(each, terms) for each in data["quantities"]),
+                basis=data["basis"] and dict(data["basis"]),
+                resolution=data["resolution"] and float(data["resolution"]),
+            )
         except QmslaError:
             raise
         except (KeyError, TypeError, ValueError, OverflowError) as error:
@@ -109,3 +148,23 @@ def summed(batches: Sequence[Batch], expression: str, **facts: Any) -> Batch:
         members += [member._replace(term=first + member.term) for member in batch.plan.members]
     programs = tuple(program for batch in batches for program in batch.programs)
     return Batch(Plan(expression, tuple(members), **facts), programs)
+
+
+def gathered(batches: Sequence[Batch], labels: Sequence[Mapping[str, float]]) -> Batch:
+    """Return one batch that gives the results of all these, each with its batch's labels."""
+    quantities, first = [], 0
+    for batch, own in zip(batches, labels, strict=True):
+        plan, terms = batch.plan, sorted({member.term for member in batch.plan.members})
+        if plan.root != 1:
+            raise QmslaError(f"{plan.expression} is a norm, which shares no job. Run it alone.")
+        whole = Quantity(plan.expression, tuple(terms), (1.0,) * len(terms), plan.offset)
+        whole = replace(whole, polynomial_error=plan.polynomial_error, degree=plan.degree)
+        for each in plan.quantities or [whole]:
+            moved = tuple(first + term for term in each.terms)
+            quantities.append(replace(each, terms=moved, labels={**own, **each.labels}))
+        first += max(terms, default=-1) + 1
+    names = list(dict.fromkeys(batch.plan.expression for batch in batches))
+    name = names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
+    routes = {batch.plan.route for batch in batches}
+    route, confidence = routes.pop() if len(routes) == 1 else None, batches[0].plan.confidence
+    return summed(batches, name, confidence=confidence, route=route, quantities=tuple(quantities))

@@ -35,9 +35,10 @@ class Estimate(NamedTuple):
         return math.hypot(max(self.real), max(self.imag))
 
     def scaled(self, factor: float) -> Estimate:
-        (a, b), (c, d) = self.real, self.imag
-        spans = (a * factor, b * factor), (c * factor, d * factor)
-        return Estimate(self.value * factor, self.stderr * factor, *spans)
+        size, way = abs(factor), -1 if factor < 0 else 1
+        (a, b), (c, d) = self.real[::way], self.imag[::way]
+        spans = (a * size, b * size), (c * size, d * size)
+        return Estimate(self.value * factor, self.stderr * size, *spans)
 
     def as_part(self, part: str | None) -> Estimate:
         """Return a real estimate as the real or the imaginary part of a number."""

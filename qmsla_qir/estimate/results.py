@@ -1,0 +1,208 @@
+"""Several estimates from one job, as users get them."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from qmsla_qir.encode.matrices import Array
+from qmsla_qir.errors import spoken
+from qmsla_qir.estimate.result import Result, rounded
+from qmsla_qir.notebook import card
+from qmsla_qir.program.bundle import Plan
+from qmsla_qir.program.tally import Tally
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Results(Sequence[Result]):
+    """A list of `Result`, such as one for each temperature or each point of a sweep.
+
+    Attributes:
+        labels: For each result, its values of what was varied, as in `{"beta": 0.5}`.
+        shots: All the shots. Those that several results share count once.
+        lost_shots: Further shots that the device marked as lost.
+        two_qubit_gates: The two-qubit gates run, over all shots.
+        backend: Where it ran, if known.
+        simulated: Whether that was a simulator.
+        warnings: What a user should know of the whole job. Each result has its own too.
+    """
+
+    labels: tuple[dict[str, float], ...]
+    shots: int
+    lost_shots: int
+    two_qubit_gates: int
+    backend: str | None = None
+    simulated: bool = False
+    warnings: tuple[str, ...] = ()
+    _results: tuple[Result, ...]
+    _slopes: tuple[dict[int, complex], ...]  # how far one standard error of a term moves a result
+    _evidence: tuple[Plan, tuple[Tally, ...]] = field(compare=False)
+
+    def __post_init__(self) -> None:
+        place: dict[str, Any] = {"backend": self.backend, "simulated": self.simulated}
+        object.__setattr__(self, "_results", tuple(replace(r, **place) for r in self._results))
+        object.__setattr__(self, "warnings", tuple(map(spoken, self.warnings)))
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._results[index]
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The covariance of the values' sampling errors. Its diagonal is each `stderr` squared."""
+        terms = sorted({term for slopes in self._slopes for term in slopes})
+        table = np.array([[slopes.get(term, 0.0) for term in terms] for slopes in self._slopes])
+        lengths, errors = np.linalg.norm(table, axis=1), [result.stderr for result in self]
+        table = table * (errors / np.where(lengths, lengths, 1))[:, None]
+        return np.asarray((table @ table.conj().T).real)
+
+    @property
+    def _shared(self) -> bool:
+        terms = [term for slopes in self._slopes for term in slopes]
+        return len(set(terms)) < len(terms)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what `--json` prints. `covariance` is there if the results share shots."""
+        listed = [result.to_json() for result in self]
+        # A label that is also the name of a field is found under "labels" alone.
+        listed = [{**of, **one, "labels": of} for of, one in zip(self.labels, listed, strict=True)]
+        facts = {"shots": self.shots, "two_qubit_gates": self.two_qubit_gates}
+        covariance = {"covariance": self.covariance.tolist()} if self._shared else {}
+        return {"results": listed, **facts, "warnings": self.warnings, **covariance}
+
+    def to_csv(self) -> str:
+        """Return a table with a row for each result, under a line of headings."""
+        return as_csv(self, self.labels)
+
+    def _name(self, number: int) -> str:
+        labels = ", ".join(f"{name} = {value:.10g}" for name, value in self.labels[number].items())
+        return labels or f"result {number}"
+
+    def _rows(self) -> Iterator[list[str]]:
+        names, title = _names(self.labels), {result.expression for result in self}
+        alike = len(title) == 1 and bool(names)
+        sure = f"{100 * self[0].confidence:.10g}% interval"
+        yield [*names, str(self[0]).rpartition(" = ")[0] if alike else "result", sure]
+        for labels, result in zip(self.labels, self, strict=True):
+            cells = [f"{labels[name]:.10g}" if name in labels else "" for name in names]
+            value = str(result).rpartition(" = ")[2] if alike else str(result)
+            yield [*cells, value, result._intervals()]
+
+    def _lines(self) -> list[str]:
+        rows = list(self._rows())
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+    def __str__(self) -> str:
+        return "\n".join(self._lines())
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self)} values, from {self.shots:,} shots>"
+
+    def _repr_html_(self) -> str:
+        return card(repr(self)[1:-1], self._details(), self._lines())
+
+    def _details(self) -> list[str]:
+        """Return what to say beside the table."""
+        how = "simulated" if self.simulated else "run"
+        place = f", {how} on {self.backend}" if self.backend else ""
+        shared = " They share shots, so their errors are correlated." * self._shared
+        lines = [f"{len(self)} results from {self.shots:,} shots{place}.{shared}"]
+        if self[0].route is not None:
+            degree = max(result.degree or 0 for result in self)
+            worst = max(result.polynomial_error or 0 for result in self)
+            lines.append(
+                f"Route {self[0].route}, degree {degree}. On a fine grid, the fit is off by up to "
+                f"{worst:.2g}, which the intervals include."
+            )
+        if worst := max(result.encoding_error for result in self):
+            lines.append(f"They include up to {worst:.2g} from tolerances and product formulas.")
+        return lines + [f"Note: {warning}" for warning in (*self.warnings, *self._own_warnings())]
+
+    def _own_warnings(self) -> Iterator[str]:
+        """Yield each kind of warning once, with the first result that has it."""
+        kinds: dict[str, list[tuple[int, str]]] = {}
+        for number, result in enumerate(self):
+            for warning in result.warnings:
+                kinds.setdefault(warning[:24], []).append((number, warning))
+        for (number, warning), *others in kinds.values():
+            if len(others) + 1 == len(self) and all(text == warning for _, text in others):
+                yield warning
+            else:
+                yield (
+                    self._name(number) + f", and {len(others)} more" * bool(others) + f": {warning}"
+                )
+
+
+class Density(Results):
+    """A density of states, smoothed by a Gaussian: one result for each energy. It integrates to 1.
+
+    `numpy.asarray` gives its values.
+    """
+
+    @property
+    def energies(self) -> Array:
+        """Where the density is estimated."""
+        return np.array([labels["energy"] for labels in self.labels])
+
+    @property
+    def density(self) -> Array:
+        """The share of the eigenvalues to a unit of energy."""
+        return np.array([result.value.real for result in self])
+
+    @property
+    def stderr(self) -> Array:
+        """The sampling error at each energy."""
+        return np.array([result.stderr for result in self])
+
+    @property
+    def resolution(self) -> float:
+        """The standard deviation of the Gaussian, in energy."""
+        return self._evidence[0].resolution or 0.0
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self.density, dtype)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what `--json` prints: the three lists and `resolution`, and each result."""
+        lists = {name: getattr(self, name).tolist() for name in ("energies", "density", "stderr")}
+        return {**lists, "resolution": self.resolution, **super().to_json()}
+
+    def _details(self) -> list[str]:
+        shown = rounded(self.resolution, self.resolution / 10)
+        return [
+            f"The resolution is {shown}: the Gaussian's standard deviation.",
+            *super()._details(),
+        ]
+
+    def _own_warnings(self) -> Iterator[str]:
+        """Where there are no states, a density that cannot be told from 0 is no fault."""
+        if not np.any(self.density > 3 * self.stderr):
+            yield "The density is mostly shot noise. Take more shots, or a coarser resolution."
+        yield from (w for w in self[0].warnings if "mostly shot noise" not in w)
+
+
+Answer: TypeAlias = Result | Results  # what a job gives
+
+
+def _names(labels: Sequence[dict[str, float]]) -> list[str]:
+    return list(dict.fromkeys(name for each in labels for name in each))
+
+
+def as_csv(results: Sequence[Result], labels: Sequence[dict[str, float]]) -> str:
+    text, names = io.StringIO(), _names(labels)
+    writer = csv.writer(text, lineterminator="\n")
+    ends = ["low", "high", "imag_low", "imag_high"]
+    writer.writerow([*names, "real", "imag", "stderr", *ends, "shots"])
+    for each, r in zip(labels, results, strict=True):
+        numbers = r.value.real, r.value.imag, r.stderr, *r.interval, *r.imag_interval, r.shots
+        writer.writerow([*map(each.get, names), *numbers])
+    return text.getvalue()

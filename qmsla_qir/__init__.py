@@ -4,11 +4,13 @@ The names in `__all__` and the command line are stable. Submodules are internal,
 gates, and the samples that a seed gives, may change between releases.
 """
 
+from qmsla_qir.algebra.evolution import evolve
 from qmsla_qir.algebra.operations import (
     adjoint,
     apply_to_columns,
     apply_to_rows,
     conjugate,
+    density,
     diag,
     direct_sum,
     from_block_encoding,
@@ -35,7 +37,7 @@ from qmsla_qir.algebra.state import (
     linear_combination,
     matmul,
 )
-from qmsla_qir.api.compiling import load, prepare, read, trace
+from qmsla_qir.api.compiling import compile, load, prepare, read, trace
 from qmsla_qir.api.program import Bundle, Program
 from qmsla_qir.api.remote import Job, cancel, jobs, result
 from qmsla_qir.api.running import plan, run, submit
@@ -70,10 +72,13 @@ __all__ = [
     "apply_to_columns",
     "apply_to_rows",
     "cancel",
+    "compile",
     "conjugate",
+    "density",
     "diag",
     "direct_sum",
     "encode",
+    "evolve",
     "from_block_encoding",
     "from_circuit",
     "hadamard",

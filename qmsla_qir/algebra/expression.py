@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import copy
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
@@ -125,6 +125,18 @@ class Expression:
     @property
     def H(self) -> Expression:
         return self.flipped(True, True)
+
+    def leaves(self) -> Iterator[Expression]:
+        for operand in self.operands:
+            yield from operand.leaves()
+        if not self.operands:
+            yield self
+
+    def mapped(self, change: Callable[[Expression], Expression]) -> Expression:
+        """Return the same tree with each leaf changed to another of its shape."""
+        if not self.operands:
+            return change(self)
+        return replace(self, operands=tuple(operand.mapped(change) for operand in self.operands))
 
     def renamed(self, name: str) -> Self:
         twin = copy.copy(self)  # which shares the circuits that are lowered already

@@ -14,12 +14,13 @@ from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.algebra.lowered import Operator, State, state_of
 from qmsla_qir.algebra.registers import Register, layout_of
 from qmsla_qir.circuit.arithmetic import qubits_for
-from qmsla_qir.circuit.gates import Circuit
+from qmsla_qir.circuit.gates import Builder, Circuit, X, Z
 from qmsla_qir.circuit.statevector import prepared
 from qmsla_qir.encode.blocks import GateBlock, phase_block, place
 from qmsla_qir.encode.classical import stored_values
 from qmsla_qir.encode.imported import import_circuit
-from qmsla_qir.encode.matrices import Matrix, ScaledIdentity
+from qmsla_qir.encode.matrices import Matrix, PauliSum, ScaledIdentity, Sparse
+from qmsla_qir.encode.pauli import letters_of
 from qmsla_qir.errors import QmslaError, warn
 from qmsla_qir.limits import check_limit
 
@@ -59,11 +60,64 @@ class Numbers(Expression):
         return Operator(phase, qubits_for(a.size), a.size, Fraction(abs(a.value)))
 
     def _flipped(self, transposed: bool, conjugated: bool) -> Expression:
+        if self._is_hermitian:
+            transposed, conjugated = False, transposed != conjugated
         return super()._flipped(transposed, conjugated and not self.is_real)
+
+    @cached_property
+    def _is_hermitian(self) -> bool:
+        a = self.matrix
+        if isinstance(a, Sparse):
+            a = Sparse.from_entries(a.shape, a.rows, a.cols, a.values)
+            b = Sparse.from_entries(a.shape[::-1], a.cols, a.rows, a.values.conj())
+            pairs = zip(vars(a).values(), vars(b).values(), strict=True)
+            return all(np.array_equal(*pair) for pair in pairs)
+        if isinstance(a, PauliSum):
+            return not any(c.imag for c in a.terms.values())
+        return self.is_real if isinstance(a, ScaledIdentity) else np.array_equal(a, a.conj().T)
 
 
 def eye(size: int) -> Numbers:
     return Numbers(ScaledIdentity(size), name="I")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PauliString(Expression):
+    """A unitary with X or Y on the bits of x, and Z or Y on the bits of z."""
+
+    num_qubits: int
+    x: int
+    z: int
+
+    @classmethod
+    def named(cls, num_qubits: int, x: int, z: int) -> PauliString:
+        letters = " ".join(f"{letter}{qubit}" for qubit, letter in letters_of(x, z).items())
+        return cls(num_qubits, x, z).renamed(f"pauli({letters})" if letters else "I")
+
+    @cached_property
+    def source(self) -> PauliSum:
+        return PauliSum(self.num_qubits, {(self.x, self.z): 1 + 0j})
+
+    @cached_property
+    def is_real(self) -> bool:
+        return not (self.x & self.z).bit_count() % 2
+
+    @cached_property
+    def gates(self) -> Circuit:
+        out = Builder(self.num_qubits)
+        for qubit, letter in letters_of(self.x, self.z).items():
+            for kind in {"X": [X], "Y": [Z, X], "Z": [Z]}[letter]:
+                out.add(kind, qubit)
+        out.phase = (self.x & self.z).bit_count() % 4 * math.pi / 2  # Y = i·X·Z
+        return out.build()
+
+    @cached_property
+    def operator(self) -> Operator:
+        blocks = place(GateBlock(self.gates, "Pauli string"), range(self.num_qubits))
+        return Operator(blocks, self.num_qubits, 2**self.num_qubits, Fraction(1))
+
+    def _flipped(self, transposed: bool, conjugated: bool) -> Expression:
+        return super()._flipped(False, transposed != conjugated and not self.is_real)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,6 +176,12 @@ def circuit_state(circuit: Any, shape: Any, scale: float | None, name: str) -> C
     if scale and math.prod(leaf.shape).bit_count() > 1:
         _check_padding(leaf, ours=list(leaf.shape) == np.ravel(stored_shape).tolist())
     return leaf
+
+
+def state_vector(circuit: Any, name: str) -> CircuitState:
+    """Return the state of all a circuit's qubits as one column, whatever its registers are."""
+    gates, own, *_ = import_circuit(circuit, name, as_state=True)
+    return CircuitState(gates, Register.starting_at(0, layout_of(2**own)), Register(), name=name)
 
 
 def _registers(

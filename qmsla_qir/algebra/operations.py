@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
 from itertools import count
 from numbers import Integral
@@ -18,13 +19,13 @@ from qmsla_qir.algebra.expression import (
     check_same_shape,
     check_square,
 )
-from qmsla_qir.algebra.leaves import CircuitOperator
+from qmsla_qir.algebra.leaves import CircuitOperator, CircuitState, state_vector
 from qmsla_qir.algebra.lowered import State, square_root, to_scale
 from qmsla_qir.algebra.products import Kronecker, product_of
 from qmsla_qir.algebra.registers import Register, entangled, joined, layout_of
 from qmsla_qir.algebra.state import MatrixState, as_expression, as_expressions
 from qmsla_qir.algebra.sums import direct_sum_of, shifted
-from qmsla_qir.arguments import checked
+from qmsla_qir.arguments import checked, converted
 from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.qiskit_io import to_qiskit
@@ -315,3 +316,43 @@ def apply_to_columns(state: Any, unitary: Any) -> MatrixState:
     """Return the state of A·Uᵀ, which is what running U on the column register makes."""
     a = as_expression(state)
     return MatrixState(apply_to_rows(a.T, unitary).expression.T.renamed(f"({a.name}*U.T)"))
+
+
+@checked
+def density(circuit: Any, qubits: Sequence[int] | None = None) -> MatrixState:
+    """Return the density matrix of the state that a circuit prepares, on all or these qubits.
+
+    The first qubit named is the least significant. It is M·M†, where M is the state with the kept
+    qubits as its rows and the others as its columns. A state vector does in place of a circuit.
+    """
+    a = state_vector(circuit, "C") if is_circuit(circuit) else as_expression(circuit, "C")
+    width = sum(map(qubits_for, a.shape))
+    if math.prod(a.shape) != 2**width or not (a.shape[1] == 1 or isinstance(a, CircuitState)):
+        raise QmslaError(
+            "density takes a circuit or a vector of 2ⁿ amplitudes, and {} is {}×{}. For a part of "
+            "a density matrix use partial_trace.".format(a.name, *a.shape)
+        )
+    kept = tuple(
+        range(width) if qubits is None else (converted("qubits", "int", q) for q in qubits)
+    )
+    if len({*kept} & {*range(width)}) != len(kept):
+        raise QmslaError(
+            f"{a.name} has the qubits 0 to {width - 1}, so density cannot keep {list(kept)!s:.80}. "
+            "Name each of them once at most."
+        )
+    run = kept and kept == tuple(range(kept[0], kept[-1] + 1))
+    name = f"{a.name}[{kept[0]}:{kept[-1] + 1}]" if run else f"{a.name}{list(kept)}"
+    cut: Expression = Operation((a,), _cut, kept)
+    if isinstance(a, CircuitState):  # which stays a circuit, so that its gates can cancel
+        cut = replace(a, row=cut.state.row, col=cut.state.col)
+    cut = cut.renamed(name)
+    return _call("density", [cut], product_of([cut, cut.H]))
+
+
+def _cut(a: Expression, *kept: int) -> State:
+    wires = a.state.row.wires + a.state.col.wires
+    sides = kept, sorted({*range(len(wires))} - {*kept})
+    row, col = (
+        Register(tuple(wires[q] for q in side), layout_of(2 ** len(side))) for side in sides
+    )
+    return a.state._replace(row=row, col=col)

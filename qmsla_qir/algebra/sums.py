@@ -171,8 +171,7 @@ def _added_as_numbers(terms: list[Term]) -> list[Term]:
     name = sum_name([(c, a.name) for c, a in known])
     total = Numbers(as_matrix(matrix, name)).renamed(name)
     rest = [term for term in terms if term[1].source is None]
-    left = total.weight > _CANCELLED * sum(Fraction(abs(c)) * a.weight for c, a in known)
-    return [(1 + 0j, total), *rest] if left else rest
+    return [(1 + 0j, total), *rest] if total.weight else rest
 
 
 def one_hot(amplitudes: Sequence[float], wires: Sequence[int]) -> Blocks:

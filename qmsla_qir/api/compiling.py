@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.algebra.state import MatrixState, as_expression, as_expressions
 from qmsla_qir.api.program import Bundle, Program
-from qmsla_qir.arguments import checked
+from qmsla_qir.arguments import checked, converted
+from qmsla_qir.errors import check_choice
 from qmsla_qir.formats import load as loading
-from qmsla_qir.language.problem import Input
+from qmsla_qir.language.problem import InputFile, evaluated
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.options import Options
 from qmsla_qir.program.rewrite import Product
@@ -60,6 +63,24 @@ def trace(
 
 
 @checked
+def compile(expression: str, inputs: Mapping[str, Any] | None = None, **options: Any) -> Program:
+    """Return what measures an expression, such as `"tr(rho^2 H) / tr(rho^2)"`.
+
+    `inputs` gives each name a matrix, a state, a circuit, a file's path, a number or a Qiskit
+    `Parameter`. The options are those of `trace`.
+    """
+    kinds = {field.name: str(field.type) for field in fields(Options)}
+    for name, given in options.items():
+        check_choice("option", name, kinds)
+        options[name] = converted(name, kinds[name], given)
+    value = evaluated(expression, inputs or {})
+    if isinstance(value, Expression):
+        return Program(compile_state(value, Options(**options)))
+    assert isinstance(value, list)
+    return Program(compile_trace(value, Options(**options)))
+
+
+@checked
 def prepare(state: Any, *, encoder: str = "auto", tolerance: float = 0.0) -> Program:
     """Return the program that prepares a matrix state, on registers `row`, `col` and `flag`."""
     options = Options(encoder=encoder, tolerance=tolerance)
@@ -72,7 +93,7 @@ def read(path: str | os.PathLike[str], **options: Any) -> MatrixState:
 
     The options are those of the command line, as in `sheet="Data"` or `directed=True`.
     """
-    return Input(Path(path).name, path, ReadOptions(**options)).state()
+    return InputFile(Path(path).name, path, ReadOptions(**options)).state()
 
 
 @checked

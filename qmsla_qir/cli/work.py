@@ -12,6 +12,7 @@ from qmsla_qir.cli.command import note
 from qmsla_qir.cli.reading import Reading
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.formats.load import is_ours, load
+from qmsla_qir.language.evaluate import Traces
 from qmsla_qir.language.problem import Problem
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
@@ -68,6 +69,8 @@ def get_work(
             return Work(found, None)
     problem = read_problem(inputs, expression, reading)
     value = problem.states()
+    if isinstance(value, Traces):
+        raise QmslaError("Formulas of traces cannot be compiled yet. Give one trace.")
     if not isinstance(value, Expression):
         return Work(compile_trace(value, options), problem)
     if replace(options, encoder="auto", tolerance=0.0, measure=True) != Options():

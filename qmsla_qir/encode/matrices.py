@@ -54,11 +54,11 @@ class PauliSum:
     def from_terms(
         cls, num_qubits: int, terms: Iterable[tuple[tuple[int, int], complex]]
     ) -> PauliSum:
-        """Return the sum of ((x, z), coefficient) pairs. Repeated terms add."""
+        """Return the sum of ((x, z), coefficient) pairs. A repeat adds at its first place."""
         total: dict[tuple[int, int], complex] = {}
         for key, coefficient in terms:
             total[key] = total.get(key, 0) + complex(coefficient)
-        return cls(num_qubits, {key: c for key, c in sorted(total.items()) if c != 0})
+        return cls(num_qubits, {key: c for key, c in total.items() if c != 0})
 
     @classmethod
     def from_labels(cls, num_qubits: int, terms: Iterable[tuple[str, complex]]) -> PauliSum:
@@ -71,6 +71,10 @@ class PauliSum:
     def shape(self) -> tuple[int, int]:
         """The shape of the matrix."""
         return 1 << self.num_qubits, 1 << self.num_qubits
+
+    def sorted(self) -> PauliSum:
+        """Return the terms in a fixed order. The user's own matters only to a product formula."""
+        return PauliSum(self.num_qubits, dict(sorted(self.terms.items())))
 
     def xz_terms(self) -> dict[tuple[int, int], complex]:
         """Return the coefficients of XˣZᶻ, which hold a factor i for each Y."""

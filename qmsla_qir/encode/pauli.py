@@ -17,9 +17,18 @@ from qmsla_qir.encode.matrices import PauliSum
 from qmsla_qir.encode.states.amplitudes import Amplitudes
 
 
+def letters_of(x: int, z: int) -> dict[int, str]:
+    """Return a string's letters by qubit, from the lowest, without its I."""
+    letters, left = {}, x | z
+    while left:
+        qubit = (left & -left).bit_length() - 1
+        letters[qubit], left = "IXZY"[(x >> qubit & 1) + 2 * (z >> qubit & 1)], left & left - 1
+    return letters
+
+
 def bell_state(matrix: PauliSum, encoder: str) -> Blocks:
     """Return blocks that prepare vec(H): vec(XˣZᶻ) is the Bell state that |x⟩|z⟩ turns into."""
-    width = matrix.num_qubits
+    matrix, width = matrix.sorted(), matrix.num_qubits
     indices = np.array([x | z << width for x, z in matrix.terms], index_type(2 * width))
     state = Amplitudes.of(2 * width, indices, normalised(stored_values(matrix))[0], width)
     rows, cols = range(width), range(width, 2 * width)
@@ -32,6 +41,7 @@ def bell_state(matrix: PauliSum, encoder: str) -> Blocks:
 
 def block_encoding(matrix: PauliSum) -> tuple[Blocks, int, Fraction]:
     """Return blocks that apply H/α where the flags above read 0, their width, and α = Σ|c|."""
+    matrix = matrix.sorted()
     values, norm = normalised(stored_values(matrix))
     system, select = matrix.num_qubits, qubits_for(len(values))
     width = system + select + max(select - 1, 0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -75,14 +76,14 @@ def forecast(order: Order, largest: float = math.inf) -> Forecast:
 def largest_trace(products: Sequence[Product]) -> float:
     """Return Horn's bound |Tr(A₁ ⋯ Aₖ)| ≤ Σⱼ σⱼ(A₁) ⋯ σⱼ(Aₖ), summed over some traces."""
     products = rewritten(products, split=True)
-    total, spectra = 0.0, {f: _singular_values(f) for p in products for f in p.factors}
-    for coefficient, factors in products:
+    total, spectra = 0.0, cache(_singular_values)
+    for coefficient, factors, weight in products:
         ranks = [min(factor.shape) for factor in factors]
         if min(ranks, default=1) > _LARGEST_SVD:
             return math.inf
         with np.errstate(all="ignore"):
-            columns = np.prod([spectra[factor][: min(ranks)] for factor in factors], axis=0)
-        total += abs(coefficient) * float(np.sum(columns))
+            columns = np.prod([spectra(factor)[: min(ranks)] for factor in factors], axis=0)
+        total += abs(coefficient) * float(weight) * float(np.sum(columns))
     return total if total > 0 else math.inf
 
 

@@ -4,76 +4,66 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cache, reduce
+from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmsla_qir.algebra import operations, sums
+from qmsla_qir.algebra.evolution import UnboundError
 from qmsla_qir.algebra.expression import Expression
-from qmsla_qir.algebra.state import MatrixState, identity, linear_combination, matmul
+from qmsla_qir.algebra.sums import times
+from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.errors import QmslaError
+from qmsla_qir.language.algebras import ARRAYS, STATES, Algebra
 from qmsla_qir.language.parse import Node
 from qmsla_qir.limits import check_limit
+from qmsla_qir.program.formula import FUNCTIONS, Formula
 from qmsla_qir.program.rewrite import Product
 
-Algebra = Mapping[str, Callable[..., Any]]
+# Gives an input by its name, as a "matrix", a "unitary" or the "vector" of a circuit's state. An
+# input may also be a number or an unbound parameter, and None means that there is no such input.
+LookUp = Callable[[str, str], Any]
+_SAME_SIZE = ("sum", "product", "power", ".T", ".H", "conj", "hadamard")
 
 
-def _last_traced(state: MatrixState, size: int) -> MatrixState:
-    return operations.partial_trace(state, [state.shape[0] // size, size], 1)
+class Traces(NamedTuple):
+    """A formula that is no plain sum, and the trace that each of its terms stands for."""
+
+    formula: Formula
+    terms: list[Product]
 
 
-STATES: Algebra = {
-    "sum": linear_combination,
-    "product": matmul,
-    ".T": operations.transpose,
-    ".H": operations.adjoint,
-    "conj": operations.conjugate,
-    "vec": operations.vec,
-    "rvec": operations.rvec,
-    "kron": operations.kronecker,
-    "diag": operations.diag,
-    "hadamard": operations.hadamard,
-    "direct_sum": operations.direct_sum,
-    "partial_trace": _last_traced,
-    "eye": identity,
-}
+def to_states(tree: Node, look_up: LookUp) -> Expression | list[Product] | Traces:
+    """Return a matrix, a sum of traces, or a formula of them."""
+    evaluator = _Evaluator(STATES, look_up)
+    found = evaluator.whole(tree)
+    if isinstance(found, Formula):
+        return Traces(found, [trace.product() for trace in evaluator.terms])
+    return [trace.product() for trace in found] if isinstance(found, list) else found.expression
 
 
-def _dense_kron(*arrays: Array) -> Array:
-    check_limit("entries", math.prod(a.size for a in arrays), "The reference would have {} entries")
-    return reduce(np.kron, arrays)
+def to_reference(
+    tree: Node, look_up: LookUp, trace: Callable[[Array], complex], states: LookUp | None = None
+) -> Array | complex:
+    """Return the same value from NumPy. `states` gives the Hamiltonians of `evolve`."""
+    evaluator = _Evaluator(ARRAYS, look_up, states and _Evaluator(STATES, states))
+    found = evaluator.whole(tree)
+    if isinstance(found, Formula):
+        return complex(found.at([term.value(trace) for term in evaluator.terms]))
+    if isinstance(found, list):
+        return complex(sum(term.value(trace) for term in found))
+    return np.asarray(found)
 
 
-def _dense_direct_sum(*arrays: Array) -> Any:
-    from scipy.linalg import block_diag
+class _Fitting(NamedTuple):
+    """A matrix of Pauli strings, which is made for the size of its neighbours."""
 
-    return block_diag(*arrays)
-
-
-def _dense_identity(size: int) -> Array:
-    check_limit("entries", size**2, "The reference would have {} entries")
-    return np.eye(size)
-
-
-ARRAYS: Algebra = {
-    "sum": lambda numbers, arrays: sum(c * a for c, a in zip(numbers, arrays, strict=True)),
-    "product": lambda *arrays: reduce(np.matmul, arrays),
-    ".T": np.transpose,
-    ".H": lambda a: a.conj().T,
-    "conj": np.conj,
-    "vec": lambda a: a.T.reshape(-1, 1),
-    "rvec": lambda a: a.reshape(1, -1),
-    "kron": _dense_kron,
-    "diag": lambda a: np.diag(a.ravel()) if 1 in a.shape else np.diag(a)[:, None],
-    "hadamard": np.multiply,
-    "direct_sum": _dense_direct_sum,
-    "partial_trace": lambda a, n: np.einsum("ikjk->ij", a.reshape(-1, n, len(a) // n, n)),
-    "eye": _dense_identity,
-}
+    least: int
+    make: Callable[[int], Any]
 
 
 class _Multiple(NamedTuple):
@@ -84,90 +74,211 @@ class _Multiple(NamedTuple):
     fits: bool = False
 
 
-_Traces = list[tuple[complex, Any]]  # Σ number·Tr(matrix), where None stands for a constant
-_Value = _Multiple | _Traces
+class _Trace(NamedTuple):
+    """number·Tr(matrix), perhaps over the dimension. Without a matrix it is a constant."""
+
+    number: complex
+    matrix: Any = None
+    normalised: bool = False
+
+    def product(self) -> Product:
+        factors = () if self.matrix is None else (self.matrix.expression,)
+        return Product(self.number, factors, Fraction(1, self._divisor()))
+
+    def value(self, trace: Callable[[Array], complex]) -> complex:
+        return self.number * (1 if self.matrix is None else trace(self.matrix) / self._divisor())
+
+    def _divisor(self) -> int:
+        return self.matrix.shape[0] if self.normalised else 1
 
 
-def to_states(tree: Node, look_up: Callable[[str, bool], Any]) -> Expression | list[Product]:
-    """Return a matrix state, or a sum of traces. `look_up(name, as_unitary)` gives an input."""
-    found = _Evaluator(STATES, look_up).whole(tree)
-    if isinstance(found, MatrixState):
-        return found.expression
-    return [Product(number, () if a is None else (a.expression,)) for number, a in found]
-
-
-def to_reference(
-    tree: Node, look_up: Callable[[str, bool], Any], trace: Callable[[Array], complex]
-) -> Array | complex:
-    """Return the same value from NumPy."""
-    found = _Evaluator(ARRAYS, look_up).whole(tree)
-    if isinstance(found, list):
-        return complex(sum(number * (1 if a is None else trace(a)) for number, a in found))
-    return np.asarray(found)
+_Value = _Multiple | list[_Trace] | Formula
 
 
 class _Evaluator:
-    def __init__(self, algebra: Algebra, look_up: Callable[[str, bool], Any]) -> None:
-        self.algebra, self.look_up = algebra, look_up
+    def __init__(self, algebra: Algebra, look_up: LookUp, states: _Evaluator | None = None) -> None:
+        self.algebra, self.look_up, self.states = algebra, look_up, states or self
+        self.terms: list[_Trace] = []  # of the formula, if the value is one
+        self._parts: dict[int, _Value] = {}
 
     def whole(self, tree: Node) -> Any:
         value = self.value(tree)
-        return value if isinstance(value, list) else self.matrix(value, tree)
+        return self.matrix(value, tree) if isinstance(value, _Multiple) else value
 
     def value(self, node: Node) -> _Value:
-        if node.kind == "number":
-            return _Multiple(node.value)
-        if node.kind == "name":
-            found = self.look_up(node.value, False)
-            return _Multiple(1, found, fits=found is None)
-        if node.kind == "unitary":
-            [child] = node.children
-            if child.kind != "name" or (found := self.look_up(child.value, True)) is None:
-                raise _error(node, "unitary() takes the name of an input, as in unitary(U).T")
-            return _Multiple(1, found)
-        values = [self.value(child) for child in node.children]
-        if node.kind == "sum":
-            return self._sum(values, node)
-        if node.kind == "product" or (node.kind == "power" and node.value):
-            return self._product(values * (node.value or 1), node)
-        return self._function(values, node)
+        if node.kind == "part":
+            return self._part(node)
+        if node.kind in ("number", "name", "unitary", "pauli", "density", "evolve", "eye"):
+            return self._leaf(node)
+        if node.kind in ("list", "range"):
+            raise _error(node, "a list or a range names qubits, as in density(C, 0:5)")
+        if node.kind == "partial_trace":
+            a, size = self.matrix(self.value(node.children[0]), node), self._whole(node, 1)
+            return _Multiple(1, self.algebra[node.kind](a, size))
+        return self._combined([self.value(child) for child in node.children], node)
 
     def matrix(self, value: _Value, node: Node, size: int | None = None) -> Any:
-        """Return the value as a matrix, with `size` for an I that has none."""
-        if isinstance(value, list) or (value.matrix is None and not value.fits):
+        """Return the value as a matrix, with `size` for one that has none of its own."""
+        if not isinstance(value, _Multiple) or _is_number(value):
             raise _error(node, "found a number where a matrix is needed. For c·I write c*I")
         if value.matrix is None and size is None:
             raise _error(node, "nothing here gives I its size. Write eye(n)")
         matrix = self.algebra["eye"](size) if value.matrix is None else value.matrix
+        if isinstance(matrix, _Fitting):
+            matrix = matrix.make(size or matrix.least)
         return matrix if value.number == 1 else self.algebra["sum"]([value.number], [matrix])
 
-    def _sum(self, values: Sequence[_Value], node: Node) -> _Value:
-        plain = [v for v in values if isinstance(v, _Multiple)]
-        sizes = [v.matrix.shape[0] for v in plain if v.matrix is not None]
-        if not sizes and len({v.fits for v in plain}) == 1 and len(plain) == len(values):
-            return _finite(plain[0]._replace(number=sum(v.number for v in plain)), node)
-        if not sizes and not any(v.fits for v in plain):
-            traces = [term for v in values if isinstance(v, list) for term in v]
-            return traces + [(v.number, None) for v in plain]
-        bare = [v._replace(number=1) if isinstance(v, _Multiple) else v for v in values]
-        matrices = [self.matrix(v, node, max(sizes, default=1)) for v in bare]
-        return _Multiple(1, self.algebra["sum"]([v.number for v in plain], matrices))
+    def _part(self, node: Node) -> _Value:
+        [definition] = node.children
+        if id(definition) not in self._parts:
+            value = self.value(definition)
+            if matrix := _sized(value):
+                value = matrix._replace(matrix=self.algebra["part"](matrix.matrix, node.value))
+                value = value if matrix.number == 1 else matrix
+            self._parts[id(definition)] = value
+        return self._parts[id(definition)]
 
-    def _product(self, values: Sequence[_Value], node: Node) -> _Value:
-        plain = [v for v in values if isinstance(v, _Multiple)]
-        traces = [v for v in values if isinstance(v, list)]
-        number = reduce(sums.times, (v.number for v in plain), 1 + 0j)
-        matrices, fits = (
-            [v.matrix for v in plain if v.matrix is not None],
-            any(v.fits for v in plain),
-        )
-        if traces and (len(traces) > 1 or matrices or fits):
-            raise _error(
-                node, "a trace can be multiplied by numbers only. tr(A)*tr(B) is tr(kron(A, B))"
+    def _leaf(self, node: Node) -> _Multiple:
+        kind, first = node.kind, node.children[0].resolved() if node.children else node
+        if kind == "number":
+            return _Multiple(complex(node.value))
+        if kind == "name":
+            found = self._input(node)
+            if hasattr(found, "parameters"):
+                raise UnboundError(
+                    f"{node.value} is unbound, which only a circuit's angle or the time of evolve "
+                    "can be. Give it a number."
+                )
+            if isinstance(found, Number):
+                return _Multiple(complex(found))  # type: ignore[call-overload]
+            return _Multiple(1, found, fits=found is None)
+        if kind == "eye":
+            return _Multiple(1, self.algebra[kind](self._whole(node, 0)))
+        if kind == "pauli":
+            return _Multiple(1, self._pauli(node))
+        if kind == "evolve":
+            return _Multiple(1, self._evolution(node))
+        form = "unitary" if kind == "unitary" else "vector"
+        found = self.look_up(first.value, form) if first.kind == "name" else None
+        if not hasattr(found, "shape") or isinstance(found, Number):
+            raise _error(node, f"{kind}() takes the name of an input, as in {kind}(C).T")
+        if kind == "density":
+            found = self.algebra[kind](found, self._qubits(node) if node.children[1:] else None)
+        return _Multiple(1, found)
+
+    def _input(self, node: Node) -> Any:
+        found = self.look_up(node.value, "matrix")
+        return math.pi if found is None and node.value == "pi" else found
+
+    def _pauli(self, node: Node) -> _Fitting:
+        qubits, x, z = node.value
+
+        def make(size: int) -> Any:
+            if size.bit_count() > 1 or qubits_for(size) < qubits:
+                found = f"{qubits_for(size)} qubits" if size.bit_count() == 1 else f"size {size}"
+                raise _error(
+                    node, f"this needs qubits 0 to {qubits - 1}, but meets a matrix of {found}"
+                )
+            return self.algebra["pauli"](qubits_for(size), x, z)
+
+        return _Fitting(2**qubits, make)
+
+    def _evolution(self, node: Node) -> Any:
+        h, time = self.states.value(node.children[0]), self._number(node.children[1])
+        steps = self._whole(node, 2) if node.children[2:] else None
+        if isinstance(time, complex):
+            raise _error(node, "the time must be real. For exp(−βH) see `qmsla spectral exp`")
+
+        def make(size: int | None) -> Any:
+            return self.algebra["evolve"](self.states.matrix(h, node, size), time, steps)
+
+        return _Fitting(least, cache(make)) if (least := _least([h])) else make(None)
+
+    def _number(self, node: Node) -> Any:
+        """Return a number: exact if it is whole, and an expression if it holds a parameter."""
+        node = node.resolved()
+        if node.kind == "number":
+            return node.value
+        if node.kind == "name" and hasattr(found := self._input(node), "parameters"):
+            return found
+        if node.kind in ("sum", "product", "power", "1/"):
+            parts = [self._number(child) for child in node.children]
+            try:
+                if node.kind == "power" and isinstance(parts[0], int):
+                    check_limit("qubits", parts[0].bit_length() * node.value, "A size has {} bits")
+                if node.kind in ("power", "1/"):
+                    return parts[0] ** node.value if node.kind == "power" else 1 / parts[0]
+                return sum(parts) if node.kind == "sum" else math.prod(parts)
+            except ArithmeticError:
+                raise _error(node, "this is no finite number") from None
+        value = self.value(node)
+        if not (isinstance(value, _Multiple) and _is_number(value)):
+            raise _error(node, "found a matrix or a trace where a number is needed")
+        return value.number if value.number.imag else value.number.real
+
+    def _whole(self, node: Node, place: int, least: int = 1) -> int:
+        number = self._number(node.children[place])
+        if hasattr(number, "parameters"):
+            raise UnboundError(
+                f"{number} is unbound, and cannot be a size or a count. Give a number."
             )
-        if traces:
-            return [(sums.times(number, c), m) for c, m in traces[0]]
-        return _Multiple(number, self.algebra["product"](*matrices) if matrices else None, fits)
+        if number.imag or not number.real >= least or number.real % 1:
+            raise _error(node, f"a size, count or qubit here must be a whole number from {least}")
+        return int(number.real)
+
+    def _qubits(self, call: Node) -> list[int]:
+        given = call.children[1].resolved()
+        items = given if given.kind == "list" else given._replace(children=(given,))
+        qubits: list[int] = []
+        for place, item in enumerate(items.children):
+            if item.kind != "range":
+                qubits.append(self._whole(items, place, 0))
+                continue
+            start = self._whole(item, 0, 0)
+            stop = self._whole(item, 1, start + 1)
+            check_limit("qubits", len(qubits) + stop - start, "The range has {} qubits")
+            qubits += range(start, stop)
+        return qubits
+
+    def _combined(self, values: Sequence[_Value], node: Node) -> _Value:
+        if node.kind in _SAME_SIZE and (least := _least(values)):
+            if not any(map(_sized, values)):
+                make = cache(
+                    lambda n: self.matrix(self._combined(self._fitted(values, node, n), node), node)
+                )
+                return _Multiple(1, _Fitting(least, make))
+            values = self._fitted(values, node)
+        if node.kind not in ("tr", "ntr") and any(not isinstance(v, _Multiple) for v in values):
+            return self._of_traces(values, node)
+        plain = [v for v in values if isinstance(v, _Multiple)]
+        if node.kind == "sum":
+            return self._sum(plain, node)
+        if node.kind == "product" or (node.kind == "power" and node.value):
+            return self._product(plain * (node.value or 1))
+        return self._function(values, node)
+
+    def _fitted(self, values: Sequence[_Value], node: Node, size: int = 0) -> list[_Value]:
+        """Give each Pauli string the columns of the matrix before it, or the rows of the first."""
+        size, fitted = size or next(v.matrix.shape[0] for v in map(_sized, values) if v), []
+        for value in values:
+            if isinstance(value, _Multiple) and isinstance(value.matrix, _Fitting):
+                value = value._replace(matrix=value.matrix.make(size))
+            size = sized.matrix.shape[1] if (sized := _sized(value)) else size
+            fitted.append(value)
+        return fitted
+
+    def _sum(self, values: Sequence[_Multiple], node: Node) -> _Multiple:
+        sizes = [v.matrix.shape[0] for v in values if v.matrix is not None]
+        if not sizes and len({v.fits for v in values}) == 1:
+            return _finite(values[0]._replace(number=sum(v.number for v in values)), node)
+        matrices = [self.matrix(v._replace(number=1), node, max(sizes, default=1)) for v in values]
+        return _Multiple(1, self.algebra["sum"]([v.number for v in values], matrices))
+
+    def _product(self, values: Sequence[_Multiple]) -> _Multiple:
+        number = reduce(times, (v.number for v in values), 1 + 0j)
+        matrices = [v.matrix for v in values if v.matrix is not None]
+        matrix = self.algebra["product"](*matrices) if matrices else None
+        return _Multiple(number, matrix, any(v.fits for v in values))
 
     def _function(self, values: Sequence[_Value], node: Node) -> _Value:
         first, kind = values[0], node.kind
@@ -175,37 +286,71 @@ class _Evaluator:
             if kind in (".T", ".H", "conj", "power"):
                 number = {".T": first.number, "power": 1}.get(kind, first.number.conjugate())
                 return first._replace(number=number)
-            if kind == "1/" and first.number and not first.fits:
-                return _finite(_Multiple(1 / first.number), node)
+            if kind in FUNCTIONS and not first.fits and (first.number or kind != "1/"):
+                formula = Formula(kind, (Formula("number", value=first.number),))
+                return _finite(_Multiple(complex(formula.at([]))), node)
         if kind == "1/":
-            raise _error(node, "you can divide only by a number that is not 0")
-        if kind == "eye":
-            return _Multiple(1, self.algebra[kind](_size(first, node)))
-        if kind == "tr" and isinstance(first, _Multiple):
-            return [(first.number, self.matrix(first._replace(number=1), node))]
+            raise _error(node, "you can divide only by a trace, or by a number that is not 0")
+        if kind in ("tr", "ntr"):
+            number = first.number if isinstance(first, _Multiple) else 1
+            bare = first._replace(number=1) if isinstance(first, _Multiple) else first
+            return [_Trace(number, self.matrix(bare, node), kind == "ntr")]
         if kind == "power":
             rows, cols = self.matrix(first, node).shape
             if rows != cols:
                 raise _error(node, f"a power needs a square matrix, and this is {rows}×{cols}")
             return _Multiple(1, self.algebra["eye"](rows))
-        if kind == "partial_trace":
-            return _Multiple(
-                1, self.algebra[kind](self.matrix(first, node), _size(values[1], node))
+        if kind not in self.algebra:
+            raise _error(
+                node, f"{kind}() takes a number or a trace. For a matrix see `qmsla spectral`"
             )
-        known = [
-            v.matrix.shape[0] for v in values if isinstance(v, _Multiple) and v.matrix is not None
-        ]
-        size = known[0] if known and kind == "hadamard" else None
-        matrices = [self.matrix(value, node, size) for value in values]
+        sizes = [v.matrix.shape[0] for v in map(_sized, values) if v and kind == "hadamard"]
+        matrices = [self.matrix(value, node, max(sizes, default=None)) for value in values]
         return _Multiple(1, self.algebra[kind](*matrices))
 
+    def _of_traces(self, values: Sequence[_Value], node: Node) -> _Value:
+        """Return a sum of traces as long as it is one, since one program can measure that."""
+        numbers = [v.number for v in values if isinstance(v, _Multiple) and _is_number(v)]
+        sums = [v for v in values if isinstance(v, list)]
+        if len(numbers) < sum(isinstance(v, _Multiple) for v in values):
+            raise _error(
+                node, "a trace is a number that is yet to be measured, so it cannot meet a matrix"
+            )
+        if node.kind not in ("sum", "product", "power", *FUNCTIONS):
+            raise _error(node, "found a number where a matrix is needed")
+        if node.kind == "sum" and len(numbers) + len(sums) == len(values):
+            return [term for each in sums for term in each] + [_Trace(number) for number in numbers]
+        if node.kind == "product" and len(sums) == 1 == len(values) - len(numbers):
+            return [t._replace(number=reduce(times, numbers, t.number)) for t in sums[0]]
+        return Formula(node.kind, tuple(map(self._formula, values)), node.value)
 
-def _size(value: _Value, node: Node) -> int:
-    plain = isinstance(value, _Multiple) and value.matrix is None and not value.fits
-    number = value.number if isinstance(value, _Multiple) and plain else 0
-    if number.imag or number.real < 1 or number.real % 1:
-        raise _error(node, f"the size in {node.kind}() must be a whole number from 1")
-    return int(number.real)
+    def _formula(self, value: _Value) -> Formula:
+        if not isinstance(value, list):
+            return value if isinstance(value, Formula) else Formula("number", value=value.number)
+        parts = []
+        for trace in value:
+            part = Formula("number", value=complex(trace.number))
+            if trace.matrix is not None:
+                term = Formula("term", value=len(self.terms))
+                self.terms.append(trace._replace(number=1))
+                part = term if trace.number == 1 else Formula("product", (part, term))
+            parts.append(part)
+        return parts[0] if len(parts) == 1 else Formula("sum", tuple(parts))
+
+
+def _is_number(value: _Multiple) -> bool:
+    return value.matrix is None and not value.fits
+
+
+def _sized(value: _Value) -> _Multiple | None:
+    """Return the value if it is a matrix that has a size of its own."""
+    return value if isinstance(value, _Multiple) and hasattr(value.matrix, "shape") else None
+
+
+def _least(values: Sequence[_Value]) -> int:
+    """Return the least size that holds the Pauli strings among these, or 0 if there are none."""
+    matrices = [value.matrix for value in values if isinstance(value, _Multiple)]
+    return max((a.least for a in matrices if isinstance(a, _Fitting)), default=0)
 
 
 def _finite(value: _Multiple, node: Node) -> _Multiple:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.limits import check_limit
+from qmsla_qir.limits import check_limit, limit
 
 # Each function's least and most arguments.
 FUNCTIONS = {
@@ -16,6 +17,15 @@ FUNCTIONS = {
     **dict.fromkeys(("hadamard", "partial_trace"), (2, 2)),
     **dict.fromkeys(("kron", "direct_sum"), (1, math.inf)),
 }
+# Words that give way to an input or a part of the same name.
+WORDS = {
+    **dict.fromkeys(("ntr", "pauli", "log", "log2", "exp", "sqrt", "abs", "real", "imag"), (1, 1)),
+    "density": (1, 2),
+    "evolve": (2, 3),
+}
+_MATRICES = {"density": 1, "evolve": 1, "partial_trace": 1, "eye": 0}  # the rest are numbers
+_MOST_NODES = 100  # for each factor that is allowed
+_LETTERS = re.compile(r"([IXYZ])_?([0-9]{1,9})")
 _ALIASES = {"Tr": "tr", "trace": "tr", "kronecker": "kron"}
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:[ij](?!\w))?)"
@@ -24,7 +34,10 @@ _TOKEN = re.compile(
 
 
 class Node(NamedTuple):
-    """`kind` is "name", "number", "sum", "product", "power", ".T", ".H", "1/" or a function."""
+    """A "name", "number", "sum", "product", "power", ".T", ".H", "1/", "list", "range" or function.
+
+    A "part" is a use of a named part, and has its definition as its child.
+    """
 
     kind: str
     children: tuple[Node, ...] = ()
@@ -36,18 +49,27 @@ class Node(NamedTuple):
         for child in self.children:
             yield from child.walk()
 
+    def resolved(self) -> Node:
+        return self.children[0].resolved() if self.kind == "part" else self
+
     def names(self) -> list[str]:
         return list(dict.fromkeys(node.value for node in self.walk() if node.kind == "name"))
 
     def uses(self) -> int:
         """Return how many matrices it takes once every power is written out."""
-        own = (self.kind == "name") + sum(child.uses() for child in self.children)
+        own = sum(child.uses() for child in self.children[: _MATRICES.get(self.kind)])
+        own += self.kind in ("name", "pauli")
         return own * max(int(self.value), 1) if self.kind == "power" else own
 
 
-def parse(text: str) -> Node:
-    parser = _Parser(text)
-    tree = parser.sum()
+def parse(text: str, inputs: Collection[str] = ()) -> Node:
+    """Return the last statement, with the parts that those before it name."""
+    parser = _Parser(text, inputs)
+    tree = parser.statement()
+    while parser.accept(";") and parser.token.kind != "end":
+        if tree.kind != "part":
+            raise parser.error("the end, since only the last statement can have no `NAME =`,")
+        tree = parser.statement()
     if parser.token.kind != "end":
         raise parser.error("an operator or the end")
     check_limit("factors", tree.uses(), "The expression comes to {} factors")
@@ -61,22 +83,25 @@ class _Token(NamedTuple):
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text, self.depth = text, 0
-        self.tokens = (
-            _Token(
-                found.lastgroup or "",
-                found[found.lastgroup or 0],
-                found.start(found.lastgroup or 0) + 1,
-            )
-            for found in _TOKEN.finditer(text.replace("−", "-").rstrip())
-        )
-        self.token = _Token("", "", 0)
-        self.advance()
+    def __init__(self, text: str, inputs: Collection[str]) -> None:
+        found = [
+            (each.lastgroup or "", each)
+            for each in _TOKEN.finditer(text.replace("−", "-").rstrip())
+        ]
+        tokens = [_Token(kind, each[kind], each.start(kind) + 1) for kind, each in found]
+        tokens += [_Token("end", "", len(text) + 1)] * 2
+        bare = {word.text for word, after in pairwise(tokens) if after.text != "("}
+        self.functions = {w: n for w, n in WORDS.items() if w not in {*inputs, *bare}} | FUNCTIONS
+        self.text, self.tokens = text, tokens[::-1]
+        self.depth = self.deepest = 0
+        self.parts: dict[str, tuple[Node, int]] = {}  # each with how deep it nests
+
+    @property
+    def token(self) -> _Token:
+        return self.tokens[-1]
 
     def advance(self) -> _Token:
-        last, self.token = self.token, next(self.tokens, _Token("end", "", len(self.text) + 1))
-        return last
+        return self.tokens.pop()
 
     def accept(self, *marks: str) -> _Token | None:
         return self.advance() if self.token.kind == "mark" and self.token.text in marks else None
@@ -88,9 +113,30 @@ class _Parser:
             f"it needs {wanted} there."
         )
 
-    def deeper(self) -> None:
-        self.depth += 1
+    def deeper(self, levels: int = 1) -> None:
+        self.depth += levels
+        self.deepest = max(self.deepest, self.depth)
         check_limit("nesting", self.depth, "The expression nests at least {} deep")
+
+    def statement(self) -> Node:
+        name, self.deepest = self.token, 0
+        named = name.kind == "name" and self.tokens[-2].text == "="
+        if named:
+            del self.tokens[-2:]
+        tree = self.argument()
+        written_out = sum(1 for _ in islice(tree.walk(), 1 + _MOST_NODES * limit("factors")))
+        check_limit("factors", written_out / _MOST_NODES, "The parts come to over {} factors")
+        if named:
+            tree = Node("part", (tree,), name.text, name.column)
+            self.parts[name.text] = tree, self.deepest + 1
+        return tree
+
+    def argument(self) -> Node:
+        column = self.token.column
+        if self.accept("["):
+            return Node("list", self.arguments(1, math.inf, "]"), column=column)
+        first = self.sum()
+        return Node("range", (first, self.sum()), column=column) if self.accept(":") else first
 
     def sum(self) -> Node:
         column, terms = self.token.column, [self.product()]
@@ -107,11 +153,8 @@ class _Parser:
             elif self.accept("*", "@") or self.token.kind == "name" or self.token.text == "(":
                 factors += self.signed()
             else:
-                return (
-                    factors[0]
-                    if len(factors) == 1
-                    else Node("product", tuple(factors), column=column)
-                )
+                break
+        return factors[0] if len(factors) == 1 else Node("product", tuple(factors), column=column)
 
     def signed(self) -> list[Node]:
         negative = False
@@ -143,25 +186,49 @@ class _Parser:
             if not math.isfinite(size):
                 raise self.error("a finite number")
             self.advance()
-            return Node("number", value=size * 1j if token.text[-1] in "ij" else size)
+            exact = int(token.text[-400:]) if token.text.isdigit() else size
+            return Node("number", (), size * 1j if token.text[-1] in "ij" else exact, token.column)
         if self.accept("("):
             return self.arguments(1, 1)[0]
         if token.kind != "name":
             raise self.error("a name, a number or a bracket")
         self.advance()
         function = _ALIASES.get(token.text, token.text)
-        if function in FUNCTIONS and self.accept("("):
-            return Node(function, self.arguments(*FUNCTIONS[function]), column=token.column)
-        return Node("name", value=token.text, column=token.column)
+        if function in self.functions and self.accept("("):
+            if function == "pauli":
+                return Node(function, value=self.pauli(), column=token.column)
+            return Node(function, self.arguments(*self.functions[function]), column=token.column)
+        if token.text not in self.parts:
+            return Node("name", value=token.text, column=token.column)
+        part, depth = self.parts[token.text]
+        self.deeper(depth)
+        self.depth -= depth
+        return part
 
-    def arguments(self, least: int, most: float) -> tuple[Node, ...]:
+    def pauli(self) -> tuple[int, int, int]:
+        """Return the qubits that a string needs, and the masks of its X or Y and its Z or Y."""
+        letters: dict[int, str] = {}
+        while not (letters and self.accept(")")):
+            if not self.token.text or _LETTERS.sub("", self.token.text):
+                raise self.error("a letter with its qubit, as in pauli(Z0 X3),")
+            for letter, digits in _LETTERS.findall(self.token.text):
+                check_limit("qubits", int(digits) + 1, "The Pauli string needs {} qubits")
+                if int(digits) in letters:
+                    raise self.error("a qubit that the string does not have yet")
+                letters[int(digits)] = letter
+            self.advance()
+            self.accept(",", "*")
+        x, z = (sum(1 << q for q, p in letters.items() if p in both) for both in ("XY", "ZY"))
+        return max(letters) + 1, x, z
+
+    def arguments(self, least: int, most: float, closing: str = ")") -> tuple[Node, ...]:
         self.deeper()
-        found = [self.sum()]
+        found = [self.argument()]
         while len(found) < most and self.accept(","):
-            found.append(self.sum())
+            found.append(self.argument())
         if len(found) < least:
             raise self.error("a comma and another argument")
-        if not self.accept(")"):
+        if not self.accept(closing):
             raise self.error("a closing bracket")
         self.depth -= 1
         return tuple(found)

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
+from qmsla_qir.algebra.evolution import Evolution, choose_steps
 from qmsla_qir.algebra.expression import Expression, check_neighbours
+from qmsla_qir.algebra.leaves import PauliString
+from qmsla_qir.algebra.lowered import to_scale
 from qmsla_qir.algebra.sums import sum_name, times
+from qmsla_qir.encode.matrices import PauliSum
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
 
@@ -15,10 +20,18 @@ _MOST_RINGS = 16  # past this many, a sum inside a product stays one flagged fac
 
 
 class Product(NamedTuple):
-    """coefficient·Tr(factors), or the coefficient alone if there are no factors."""
+    """coefficient·weight·Tr(factors), where the trace of no factors is 1."""
 
     coefficient: complex
     factors: tuple[Expression, ...]
+    weight: Fraction = Fraction(1)  # exact, as 1/n and the like may be past the range of a float
+
+    @property
+    def is_real(self) -> bool:
+        """Whether every factor is real, or the ring is its own adjoint."""
+        if self.coefficient.imag or all(factor.is_real for factor in self.factors):
+            return not self.coefficient.imag
+        return first_turn(self.factors) == first_turn([a.H for a in reversed(self.factors)])
 
     @property
     def name(self) -> str:
@@ -27,22 +40,57 @@ class Product(NamedTuple):
         text = "*".join(
             f"{name}^{count}" if count > 2 else "*".join([name] * count) for name, count in runs
         )
-        return f"tr({text})" if names else "1"
+        if not names:
+            return "1"
+        return (
+            f"ntr({text})"
+            if self.weight * self.factors[0].shape[0] == 1 != self.weight
+            else f"tr({text})"
+        )
+
+
+def first_turn(factors: Sequence[Expression]) -> tuple[bytes, ...]:
+    """Return what all the turns of a ring have in common, and no other ring has."""
+    keys = tuple(factor.key for factor in factors)
+    return min((keys[turn:] + keys[:turn] for turn in range(len(keys))), default=())
 
 
 def rewritten(products: Sequence[Product], *, split: bool) -> list[Product]:
     """Return the same sum of traces without zeros. With `split`, sums of products are opened."""
-    merged: dict[tuple[Expression, ...], complex] = {}
-    for coefficient, factors in products:
+    merged: dict[tuple[tuple[Expression, ...], Fraction], complex] = {}
+    for coefficient, factors, weight in products:
         _check_ring(factors)
-        for inner, flat in _opened(factors, split, whole=len(factors) == 1):
+        for inner, flat, _ in _opened(factors, split, whole=len(factors) == 1):
             check_limit("factors", len(flat), "The trace has {} factors")
-            merged[flat] = merged.get(flat, 0) + times(coefficient, inner)
+            merged[flat, weight] = merged.get((flat, weight), 0) + times(coefficient, inner)
     return [
-        Product(complex(coefficient), factors)
-        for factors, coefficient in merged.items()
+        Product(complex(coefficient), factors, weight)
+        for (factors, weight), coefficient in merged.items()
         if coefficient and all(factor.weight for factor in factors)
     ]
+
+
+def with_steps(products: Sequence[Product], tolerance: float) -> tuple[list[Product], float, float]:
+    """Give each evolution among the factors its steps.
+
+    Return the products, a bound on how far that moves their sum, and the tolerance that is left.
+    """
+    leaves = {leaf for product in products for a in product.factors for leaf in a.leaves()}
+    if not any(isinstance(leaf, Evolution) for leaf in leaves):
+        return list(products), 0.0, tolerance
+    terms, error, used = [], Fraction(0), 0.0
+    for term in rewritten(products, split=True):
+        factors, bound, share = choose_steps(term.factors, tolerance)
+        terms.append(term._replace(factors=factors))
+        error, used = (
+            error + bound * term.weight * Fraction(abs(term.coefficient)),
+            max(used, share),
+        )
+    return (
+        terms or list(products),
+        to_scale(error, "the error of evolve"),
+        max(tolerance - used, 0.0),
+    )
 
 
 def describe(products: Sequence[Product]) -> str:
@@ -68,7 +116,7 @@ def _opened(factors: Sequence[Expression], split: bool, whole: bool) -> list[Pro
         if len(products) * len(options) > _MOST_RINGS and not whole:
             options = [Product(1, (factor,))]
         products = [
-            Product(times(c, d), first + then) for c, first in products for d, then in options
+            Product(times(c, d), first + then) for c, first, _ in products for d, then, _ in options
         ]
     return products
 
@@ -77,12 +125,15 @@ def _options(factor: Expression, split: bool, whole: bool) -> list[Product]:
     """Return one factor as a sum of products, where that is the cheaper way to hold it."""
     if factor.factors:
         return _opened(factor.factors, split, whole=False)
+    if isinstance(factor.source, PauliSum) and len(factor.source.terms) == 1:
+        [((x, z), c)] = factor.source.terms.items()
+        string = PauliString.named(factor.source.num_qubits, x, z)
+        return [Product(c, (string.renamed(factor.name) if c == 1 else string,))]
     rich = any(term.factors or (term.operator and term.source is None) for _, term in factor.terms)
-    multiple_of_product = len(factor.terms) == 1 and bool(factor.terms[0][1].factors)
-    if multiple_of_product or (len(factor.terms) > 1 and split and (whole or rich)):
+    if (len(factor.terms) == 1 and rich) or (len(factor.terms) > 1 and split and (whole or rich)):
         return [
             Product(times(c, d), flat)
             for c, term in factor.terms
-            for d, flat in _options(term, split, whole)
+            for d, flat, _ in _options(term, split, whole)
         ]
     return [Product(1, (factor,))]

@@ -98,7 +98,7 @@ def ring(product: Product, wires: Iterator[int], placement: str = "auto") -> Rin
         weight, blocks = operator.alpha if operator else state.weight, moved(blocks, onto)
         sites.append(Site(factor.name, factor.shape, role, blocks, row, col, own, weight))
     total = math.prod((site.weight for site in sites), start=Fraction(abs(product.coefficient)))
-    return Ring(tuple(sites), tuple(bonds), total)
+    return Ring(tuple(sites), tuple(bonds), total * product.weight)
 
 
 def _placements(factors: Sequence[Expression], placement: str) -> list[_Link]:
@@ -107,6 +107,7 @@ def _placements(factors: Sequence[Expression], placement: str) -> list[_Link]:
         return [(factor, None) for factor in factors]
     made = cache(lambda factor: factor.block_encoding)
     either = [i for i, factor in enumerate(factors) if isinstance(factor.source, PauliSum)]
+    either = [i for i in either if factors[i].operator is None]
     either.sort(key=lambda i: made(factors[i]).alpha / factors[i].weight)
 
     def option(moves: int) -> list[_Link]:

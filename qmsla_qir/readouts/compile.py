@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.errors import QmslaError, check_choice
@@ -10,7 +11,7 @@ from qmsla_qir.program.assemble import Draft, Step, assemble
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.options import Options
-from qmsla_qir.program.rewrite import Product
+from qmsla_qir.program.rewrite import Product, with_steps
 from qmsla_qir.program.ring import Site
 from qmsla_qir.readouts.hadamard import Hadamard
 from qmsla_qir.readouts.mlae import Mlae
@@ -48,7 +49,12 @@ def compile_trace(products: Sequence[Product], options: Options) -> Compiled:
                 f"The {test.name} test has no use for --{name.replace('_', '-')}. "
                 "Leave it out, or use the hadamard test."
             )
-    return test.compile(products, options)
+    products, error, left = with_steps(products, options.tolerance)
+    program = test.compile(products, replace(options, tolerance=left))
+    program.manifest = replace(
+        program.manifest, encoding_error=program.manifest.encoding_error + error
+    )
+    return program
 
 
 def compile_state(matrix: Expression, options: Options) -> Compiled:

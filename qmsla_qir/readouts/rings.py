@@ -32,7 +32,7 @@ class RingDraft(Draft):
                 f"{len(terms)}. Leave that option out, or compile each trace on its own."
             )
         self.options, self.expression = options, describe(terms or products)
-        self.real = all(not t.coefficient.imag and all(f.is_real for f in t.factors) for t in terms)
+        self.real = all(term.is_real for term in terms)
         if options.balance:
             terms = [term._replace(factors=balanced(term.factors)) for term in terms]
         self.rings = [

@@ -64,7 +64,7 @@ def test_values(text, expected):
         ("A^2^3", "brackets"),
         ("A + 1", r"c\*I"),
         ("tr(I)", "size"),
-        ("tr(A)*tr(B)", "kron"),
+        ("tr(A)*B", "cannot meet a matrix"),
         ("A/0", "not 0"),
         ("A + R", "equal shapes"),
         ("R^2", "R has 2 rows, but R before it has 3 columns"),
@@ -99,19 +99,24 @@ PIECES = [
     "1e300",
     "hadamard(",
 ]
-PIECES += ["partial_trace(", "direct_sum(", "unitary(", "conj("]
+PIECES += ["partial_trace(", "direct_sum(", "unitary(", "conj(", "ntr(", "log(", "evolve("]
+PIECES += ["pauli(X0)", "pauli(", "density(", "C=", "C", *";:[]"]
 NESTED = st.recursive(
-    st.sampled_from([*"ABRI023", "1e200", "1e-200", "2j"]),
+    st.sampled_from([*"ABRI023", "1e200", "1e-200", "2j", "pauli(Y0)", "pi"]),
     lambda inner: st.one_of(
         st.tuples(inner, st.sampled_from("+-*/"), inner).map(lambda p: f"({''.join(p)})"),
         st.tuples(inner, st.sampled_from([".T", ".H", "^2", "^0"])).map(
             lambda p: f"({''.join(p)})"
         ),
-        st.tuples(st.sampled_from(["tr", "eye", "diag", "vec", "conj"]), inner).map(
-            lambda p: "{}({})".format(*p)
-        ),
         st.tuples(
-            st.sampled_from(["kron", "hadamard", "direct_sum", "partial_trace"]), inner, inner
+            st.sampled_from(["tr", "eye", "diag", "vec", "conj", "ntr", "log", "sqrt"]), inner
+        ).map(lambda p: "{}({})".format(*p)),
+        st.tuples(
+            st.sampled_from(
+                ["kron", "hadamard", "direct_sum", "partial_trace", "evolve", "density"]
+            ),
+            inner,
+            inner,
         ).map(lambda p: "{}({},{})".format(*p)),
     ),
     max_leaves=6,
@@ -127,6 +132,7 @@ NESTED = st.recursive(
 def test_any_text_gives_a_value_or_our_error(text):
     with contextlib.suppress(qmsla.QmslaError):
         found = evaluate(text)
+        found = getattr(found, "terms", found) if isinstance(found, tuple) else found
         if isinstance(found, list):
             assert compile_trace(found, Options()).manifest.scale >= 0
         else:

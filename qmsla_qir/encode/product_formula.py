@@ -1,0 +1,268 @@
+"""Suzuki's product formulas for exp(−iHt) as gates, global phase included.
+
+The terms act in their given order, the first one first. Any rearrangement below moves a rotation
+only past others that it commutes with, so the unitary is the formula's exactly.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qmsla_qir.circuit.gates import CX, CZ, NAMES, RX, RY, RZ, Builder, Circuit, H, join
+from qmsla_qir.encode.pauli import letters_of
+from qmsla_qir.limits import check_limit
+
+Term = tuple[int, int, float]  # the masks x and z of a Pauli string, and its coefficient
+_Group = list[Term]  # one term, or up to three that commute on one pair of qubits
+
+_QUARTER = math.pi / 2
+_QUARTER_TURNS = {"s": (RZ, 1), "sdg": (RZ, -1), "sx": (RX, 1), "sxdg": (RX, -1)}
+_NETWORK_SIZE = 200_000  # terms × qubits, past which searching for a network takes too long
+# What the gates that turn a letter into Z make of the other two, with the sign.
+_IMAGES = {
+    "X": {"Z": ("X", 1), "Y": ("Y", -1)},
+    "Y": {"Z": ("X", 1), "X": ("Y", 1)},
+    "Z": {"X": ("X", 1), "Y": ("Y", 1)},
+}
+
+
+def step_lengths(order: int) -> list[float]:
+    """Return the shares of a step that its second-order steps take. Some run backwards."""
+    if order <= 2:
+        return [1.0]
+    p = 1 / (4 - 4 ** (1 / (order - 1)))
+    return [a * b for a in (p, p, 1 - 4 * p, p, p) for b in step_lengths(order - 2)]
+
+
+def product_formula(
+    num_qubits: int, terms: Sequence[Term], time: Any, steps: int, order: int
+) -> Circuit:
+    """Return the gates of `steps` steps. The time may be an unbound angle."""
+    phase = sum(-c * time for x, z, c in terms if not x | z)
+    groups = _grouped([term for term in terms if term[0] | term[1]])
+    before, after = _free(groups), _free(groups[::-1])[::-1]
+
+    def part(first: bool, last: bool) -> list[_Group]:
+        return [g for g, *free in zip(groups, before, after, strict=True) if free == [first, last]]
+
+    # Groups that commute with all others act once. Those that commute with all before them merge
+    # between second-order steps, and those that commute with all after them in a step's middle.
+    central = _sweep(num_qubits, part(True, True))
+    moving = [g for g, *free in zip(groups, before, after, strict=True) if not all(free)]
+    count = steps * len(step_lengths(order))
+    check_limit("gates", 2 * count * len(moving), "The product formula has at least {} gates")
+    lengths = step_lengths(order) * steps if moving else []
+    forms: list[list[tuple[_Sweep, float]]]
+    if order == 1:
+        forms = [[(_sweep(num_qubits, moving), 1.0)] * len(lengths)]
+    else:
+        outer, inner = _sweep(num_qubits, part(True, False)), _sweep(num_qubits, part(False, True))
+        between = _sweep(num_qubits, part(False, False))
+        forms, back = [[(outer, lengths[0] / 2)] if lengths else []], between.mirrored()
+        for now, then in pairwise([*lengths, 0.0]):
+            forms[0] += [(between, now / 2), (inner, now), (back, now / 2)]
+            forms[0].append((outer, (now + then) / 2))
+    if network := _network(num_qubits, [term for group in moving for term in group]):
+        back = network.undoing() if order == 1 else network.mirrored()
+        share = 1.0 if order == 1 else 0.5
+        forms.append([(sweep, share * now) for now in lengths for sweep in (network, back)])
+    best = min(forms, key=lambda form: sum(sweep.two_qubit_gates for sweep, _ in form))
+    size = sum(len(sweep.gates) for sweep, _ in best)
+    check_limit("gates", size, "The product formula has {} gates")
+    made = cache(lambda sweep, length: sweep.at(time * (length / steps)))
+    whole = join(num_qubits, [central.at(time), *(made(*each) for each in best)])
+    return replace(whole, phase=whole.phase + phase)
+
+
+class _Sweep:
+    """Gates for some terms. Those marked in `turns` hold their angle for a unit of time."""
+
+    def __init__(self, gates: Circuit, turns: Any) -> None:
+        self.gates, self.turns, self.two_qubit_gates = gates, turns, gates.two_qubit_gates
+
+    def at(self, time: Any) -> Circuit:
+        angle = self.gates.angle.astype(float if isinstance(time, float) else object)
+        rates, which = np.unique(self.gates.angle[self.turns], return_inverse=True)
+        angle[self.turns] = np.fromiter((r * time for r in rates.tolist()), angle.dtype)[which]
+        return replace(self.gates, angle=angle)
+
+    def mirrored(self) -> _Sweep:
+        """Return the same terms in the opposite order, which is the inverse at a negative time."""
+        gates, turns = self.gates.inverse(), self.turns[::-1]
+        return _Sweep(replace(gates, angle=np.where(turns, -gates.angle, gates.angle)), turns)
+
+    def undoing(self) -> _Sweep:
+        """Return the inverse of the gates that do not turn with time."""
+        gates = replace(self.gates[~self.turns], phase=self.gates.phase).inverse()
+        return _Sweep(gates, np.zeros(len(gates), bool))
+
+
+class _Writer(Builder):
+    def __init__(self, num_qubits: int) -> None:
+        super().__init__(num_qubits)
+        self._turns: list[int] = []
+
+    def turn(self, kind: int, qubit: int, rate: float) -> None:
+        self._turns.append(len(self))
+        self.add(kind, qubit, -1, rate)
+
+    def sweep(self) -> _Sweep:
+        return _Sweep(self.build(), np.isin(np.arange(len(self)), self._turns))
+
+
+def _commute(a: Term, b: Term) -> bool:
+    return not ((a[0] & b[1]) ^ (a[1] & b[0])).bit_count() % 2
+
+
+def _letters(term: Term) -> dict[int, str]:
+    return letters_of(*term[:2])
+
+
+def _grouped(terms: Sequence[Term]) -> list[_Group]:
+    """Move each term on two qubits back to an earlier one on that pair, if it can get there."""
+    groups: list[_Group] = []
+    on_qubit: dict[int, list[int]] = {}
+    for term in terms:
+        support, qubits = term[0] | term[1], _letters(term)
+        near = {i for q in qubits for i in on_qubit.get(q, ())} if len(qubits) == 2 else set()
+        home = len(groups)
+        for place in sorted(near, reverse=True):
+            if not all(_commute(term, other) for other in groups[place]):
+                break
+            if groups[place][0][0] | groups[place][0][1] == support:
+                home = place
+                break
+        if home == len(groups):
+            groups.append([])
+            for qubit in qubits:
+                on_qubit.setdefault(qubit, []).append(home)
+        groups[home].append(term)
+    return groups
+
+
+def _free(groups: Sequence[_Group]) -> list[bool]:
+    """Return whether each group commutes with all that come before it."""
+    on_qubit: dict[int, list[Term]] = {}
+    free = []
+    for group in groups:
+        earlier = [on_qubit.setdefault(qubit, []) for qubit in _letters(group[0])]
+        free.append(all(_commute(a, b) for each in earlier for a in each for b in group))
+        for each in earlier:
+            each += group
+    return free
+
+
+class _Gate(NamedTuple):
+    kind: int
+    target: int
+    control: int = -1
+    angle: float = 0.0
+
+
+def _to_z(qubit: int, letter: str) -> list[_Gate]:
+    return [_Gate(RZ, qubit, angle=-_QUARTER)] * (letter == "Y") + [_Gate(H, qubit)] * (
+        letter != "Z"
+    )
+
+
+def _sweep(num_qubits: int, groups: Sequence[_Group]) -> _Sweep:
+    """Return exp(−i·c·P) for each term: a change of frame, a rotation, and the change undone."""
+    out, frame = _Writer(num_qubits), list[_Gate]()
+
+    def change_to(wanted: list[_Gate]) -> None:
+        """What both frames start with is kept, and not undone and done again."""
+        pairs = enumerate(zip([*frame, None], [*wanted, ()], strict=False))
+        shared = next(i for i, (a, b) in pairs if a != b)
+        for gate in reversed(frame[shared:]):
+            out.add(*gate._replace(angle=-gate.angle))
+        for gate in wanted[shared:]:
+            out.add(*gate)
+        frame[:] = wanted
+
+    for group in groups:
+        letters, rate = _letters(group[0]), 2 * group[0][2]
+        if len(letters) == 1:
+            [(qubit, letter)] = letters.items()
+            change_to([])
+            out.turn({"X": RX, "Y": RY, "Z": RZ}[letter], qubit, rate)
+        elif len(group) == 1:
+            change_to(list(_parity(letters)))
+            out.turn(RZ, max(letters), rate)
+        else:
+            gates, rates = _pair_frame(group)
+            change_to(gates)
+            _pair(out, min(letters), max(letters), rates)
+    change_to([])
+    return out.sweep()
+
+
+def _parity(letters: dict[int, str]) -> Iterator[_Gate]:
+    """Yield gates that turn a Pauli string into Z on its highest qubit."""
+    for below, qubit in pairwise([-1, *letters]):
+        yield from _to_z(qubit, letters[qubit])
+        yield from [_Gate(CX, qubit, below)] * (below >= 0)
+
+
+def _pair_frame(group: _Group) -> tuple[list[_Gate], list[float]]:
+    """Return one-qubit gates that turn the terms into ZZ, XX and YY, and their signed rates."""
+    gates, rates, letters = [], [2 * c for _, _, c in group], [*map(_letters, group)]
+    for qubit, first in letters[0].items():
+        images = [_IMAGES[first][each[qubit]] for each in letters[1:]]
+        gates += _to_z(qubit, first)
+        turned = images[0][0] == "Y"  # then Y goes to X, and X to −Y
+        gates += [_Gate(RZ, qubit, angle=-_QUARTER)] * turned
+        for place, (letter, sign) in enumerate(images, 1):
+            rates[place] *= -sign if turned and letter == "X" else sign
+    return gates, rates
+
+
+def _pair(out: _Writer, low: int, high: int, rates: Sequence[float]) -> None:
+    """Add rotations about ZZ, XX and perhaps YY. A CX turns these into Z, X and −X·Z."""
+    out.cx(low, high)
+    out.turn(RZ, high, rates[0])
+    out.turn(RX, low, rates[1])
+    if len(rates) == 2:
+        out.cx(low, high)
+        return
+    out.add(CZ, high, low)
+    out.turn(RX, low, -rates[2])
+    # The CZ and the CX that are left to undo are together one controlled −iY.
+    out.rotate(RZ, high, -_QUARTER)
+    out.cx(low, high)
+    out.rotate(RZ, high, _QUARTER)
+    out.phase_gate(low, -_QUARTER)
+
+
+def _network(num_qubits: int, terms: Sequence[Term]) -> _Sweep | None:
+    """Return Rustiq's network for long strings, which never returns to the first frame.
+
+    It is the terms' rotations followed by some Clifford, which the gates after it must undo.
+    """
+    letters = [*map(_letters, terms)]
+    if max(map(len, letters), default=0) < 3 or len(terms) * num_qubits > _NETWORK_SIZE:
+        return None
+    from qiskit.synthesis import synth_pauli_network_rustiq
+
+    rotations = [
+        ("".join(each.values()), list(each), 2 * c)
+        for each, (_, _, c) in zip(letters, terms, strict=True)
+    ]
+    circuit = synth_pauli_network_rustiq(num_qubits, rotations, upto_clifford=True)
+    out = _Writer(num_qubits)
+    for step in circuit.data:
+        *control, target = (circuit.find_bit(qubit).index for qubit in step.qubits)
+        if step.params:
+            out.turn(NAMES.index(step.name), target, step.params[0])
+        elif step.name in _QUARTER_TURNS:
+            kind, sign = _QUARTER_TURNS[step.name]
+            out.rotate(kind, target, sign * _QUARTER)
+        else:
+            out.add(NAMES.index(step.name), target, *control)
+    return out.sweep()

@@ -1,0 +1,107 @@
+"""What each word of an expression does: to matrix states, and for a reference to NumPy arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from qmsla_qir.algebra import operations
+from qmsla_qir.algebra.evolution import evolution, hermitian_terms
+from qmsla_qir.algebra.leaves import PauliString
+from qmsla_qir.algebra.state import MatrixState, identity, linear_combination, matmul
+from qmsla_qir.encode.classical import as_dense
+from qmsla_qir.encode.matrices import Array, PauliSum
+from qmsla_qir.limits import check_limit
+
+Algebra = Mapping[str, Callable[..., Any]]
+
+STATES: dict[str, Any] = {
+    "sum": linear_combination,
+    "product": matmul,
+    ".T": operations.transpose,
+    ".H": operations.adjoint,
+    "conj": operations.conjugate,
+    "vec": operations.vec,
+    "rvec": operations.rvec,
+    "kron": operations.kronecker,
+    "diag": operations.diag,
+    "hadamard": operations.hadamard,
+    "direct_sum": operations.direct_sum,
+    "partial_trace": lambda a, n: operations.partial_trace(a, [a.shape[0] // n, n], 1),
+    "eye": identity,
+    "pauli": lambda qubits, x, z: MatrixState(PauliString.named(qubits, x, z)),
+    "density": operations.density,
+    "evolve": lambda h, time, steps: MatrixState(evolution(h.expression, time, steps)),
+    "part": lambda a, name: MatrixState(a.expression.renamed(name)),
+}
+
+
+def _check_entries(count: int) -> None:
+    check_limit("entries", count, "The reference would have {} entries")
+
+
+def _kron(*arrays: Array) -> Array:
+    _check_entries(math.prod(a.size for a in arrays))
+    return reduce(np.kron, arrays)
+
+
+def _direct_sum(*arrays: Array) -> Any:
+    from scipy.linalg import block_diag
+
+    return block_diag(*arrays)
+
+
+def _eye(size: int) -> Array:
+    _check_entries(size**2)
+    return np.eye(size)
+
+
+def _density(vector: Array, qubits: Sequence[int] | None) -> Array:
+    width = vector.size.bit_length() - 1
+    kept = range(width) if qubits is None else qubits
+    _check_entries(4 ** len(kept))
+    tensor = vector.ravel("F").reshape([2] * width)  # whose first axis is the highest qubit
+    axes = [width - 1 - qubit for qubit in reversed(kept)]
+    cut = np.moveaxis(tensor, axes, range(len(kept))).reshape(2 ** len(kept), -1)
+    return np.asarray(cut @ cut.conj().T)
+
+
+def _evolve(h: MatrixState, time: float, steps: int | None) -> Array:
+    """Return the exponential itself, or with steps the second-order formula, term by term."""
+    width, terms = hermitian_terms(h.expression)
+    step = _eye(2**width)
+    if steps is None:
+        total = PauliSum.from_terms(width, [((x, z), c) for x, z, c in terms])
+        energies, vectors = np.linalg.eigh(as_dense(total))
+        return np.asarray(vectors * np.exp(-1j * time * energies) @ vectors.conj().T)
+    for x, z, c in (*terms, *terms[::-1]):
+        string, angle = PauliSum(width, {(x, z): 1}).to_sparse(), c * time / (2 * steps)
+        turned = np.empty(step.shape, complex)
+        turned[string.rows] = string.values[:, None] * step[string.cols]
+        step = math.cos(angle) * step - 1j * math.sin(angle) * turned
+    return np.linalg.matrix_power(step, steps)
+
+
+ARRAYS: Algebra = {
+    "sum": lambda numbers, arrays: sum(c * a for c, a in zip(numbers, arrays, strict=True)),
+    "product": lambda *arrays: reduce(np.matmul, arrays),
+    ".T": np.transpose,
+    ".H": lambda a: a.conj().T,
+    "conj": np.conj,
+    "vec": lambda a: a.T.reshape(-1, 1),
+    "rvec": lambda a: a.reshape(1, -1),
+    "kron": _kron,
+    "diag": lambda a: np.diag(a.ravel()) if 1 in a.shape else np.diag(a)[:, None],
+    "hadamard": np.multiply,
+    "direct_sum": _direct_sum,
+    "partial_trace": lambda a, n: np.einsum("ikjk->ij", a.reshape(-1, n, len(a) // n, n)),
+    "eye": _eye,
+    "pauli": lambda qubits, x, z: as_dense(PauliSum(qubits, {(x, z): 1})),
+    "density": _density,
+    "evolve": _evolve,  # which takes H as a state, since an array has no order of terms
+    "part": lambda a, name: a,
+}

@@ -56,12 +56,14 @@ _TYPES: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "Mapping": ("a dict", _instance(Mapping)),
     "Sequence": ("a list", _items),
     "tuple": ("a tuple", _items),
+    "whole numbers": ("a list of whole numbers", lambda v: tuple(map(_number(int), _items(v)))),
 }
 
 
 def converted(name: str, annotation: str, value: Any) -> Any:
     """Return the value as the first type that takes it. Types that are not listed take anything."""
-    kinds = re.sub(r"\[[^|]*\]", "", annotation).split(" | ")
+    plain = re.sub(r"(Sequence|tuple)\[int(, int)?\]", "whole numbers", annotation)
+    kinds = re.sub(r"\[[^|]*\]", "", plain).split(" | ")
     if not set(kinds) <= _TYPES.keys() or (value is None and "None" in kinds):
         return value
     for kind in sorted(kinds, key=lambda kind: kind == "bool" and not isinstance(value, bool)):

@@ -28,7 +28,6 @@ from qmsla_qir.algebra.sums import direct_sum_of, shifted
 from qmsla_qir.arguments import checked, converted
 from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.circuit.gates import Circuit
-from qmsla_qir.circuit.qiskit_io import to_qiskit
 from qmsla_qir.encode.blocks import copies, gates_of, moved, transpose_blocks
 from qmsla_qir.encode.classical import as_dense, as_matrix
 from qmsla_qir.encode.imported import import_circuit, is_circuit
@@ -268,7 +267,7 @@ def from_block_encoding(
     """
     gates, width = import_circuit(circuit, name, as_state=False)[:2]
     counted = isinstance(ancillas, int)
-    flags = list(range(width - ancillas, width) if isinstance(ancillas, int) else ancillas)
+    flags = list(range(width)[::-1][:ancillas][::-1] if isinstance(ancillas, int) else ancillas)
     if (counted and ancillas != len(flags)) or len(set(flags) & set(range(width))) != len(flags):
         raise QmslaError(
             f"{name} has {width} qubits, so its ancillas cannot be {ancillas}. "
@@ -291,7 +290,7 @@ def to_block_encoding(state: Any) -> BlockEncoding:
     a = as_expression(state)
     operator = a.block_encoding
     gates = gates_of(operator.blocks, operator.num_qubits)
-    circuit = to_qiskit(gates, {"system": operator.system, "flag": operator.ancillas})
+    circuit = gates.to_qiskit({"system": operator.system, "flag": operator.ancillas})
     return BlockEncoding(circuit, operator.ancillas, to_scale(operator.alpha, a.name))
 
 

@@ -14,7 +14,6 @@ from qmsla_qir.algebra.products import product_of
 from qmsla_qir.algebra.sums import sum_of
 from qmsla_qir.arguments import checked
 from qmsla_qir.circuit.gates import Circuit
-from qmsla_qir.circuit.qiskit_io import to_qiskit
 from qmsla_qir.encode.blocks import gates_of
 from qmsla_qir.encode.classical import as_matrix
 from qmsla_qir.encode.imported import is_circuit
@@ -68,7 +67,7 @@ class MatrixState:
     def to_qiskit(self) -> QuantumCircuit:
         """Return the circuit on registers `row`, `col` and `flag`. Its metadata has the scale."""
         state = self.expression.state.canonical()
-        circuit = to_qiskit(gates_of(state.blocks, max(state.width, 1)), state.register_sizes())
+        circuit = gates_of(state.blocks, max(state.width, 1)).to_qiskit(state.register_sizes())
         circuit.metadata = {"qmsla": {"shape": list(self.shape), "scale": self.scale}}
         return circuit
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -146,11 +146,37 @@ class Circuit:
         fields = "kind", "target", "control", "angle"
         return all(np.array_equal(getattr(self, f), getattr(other, f)) for f in fields)
 
-    def to_qiskit(self) -> QuantumCircuit:
-        """Return the same unitary as a Qiskit circuit, global phase included."""
-        from qmsla_qir.circuit.qiskit_io import to_qiskit
+    def to_qiskit(
+        self,
+        registers: Mapping[str, int] | None = None,
+        outputs: Mapping[str, int] | None = None,
+    ) -> QuantumCircuit:
+        """Return the same unitary as a Qiskit circuit, phase included, on these registers."""
+        from qiskit.circuit import (
+            CircuitInstruction,
+            ClassicalRegister,
+            QuantumCircuit,
+            QuantumRegister,
+        )
+        from qiskit.circuit.library import get_standard_gate_name_mapping
 
-        return to_qiskit(self)
+        sizes = {"q": self.num_qubits} if registers is None else registers
+        result = QuantumCircuit(
+            *(QuantumRegister(size, name) for name, size in sizes.items() if size),
+            *(ClassicalRegister(size, name) for name, size in (outputs or {}).items()),
+            global_phase=self.phase,
+        )
+        qubits, bits, standard = result.qubits, result.clbits, get_standard_gate_name_mapping()
+        gates = [standard[name] for name in NAMES]
+        rotate = result.rx, result.ry, result.rz
+        for kind, target, control, angle in self.rows():
+            if kind <= RZ:
+                rotate[kind](angle, qubits[target])
+            else:
+                on = (qubits[control], qubits[target]) if CX <= kind <= ECR else (qubits[target],)
+                into = (bits[control],) if kind == MEASURE else ()
+                result._append(CircuitInstruction(gates[kind], on, into))  # the fast path
+        return result
 
 
 def join(num_qubits: int, circuits: Iterable[Circuit]) -> Circuit:

@@ -9,7 +9,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from qmsla_qir.circuit import gates as kinds
-from qmsla_qir.circuit.gates import CX, MEASURE, NAMES, RY, RZ, SX, Builder, Circuit, Z
+from qmsla_qir.circuit.gates import MEASURE, NAMES, RY, RZ, SX, Builder, Circuit, Z
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
 
@@ -274,36 +274,3 @@ def _number(angle: Any) -> Any:
     if not math.isfinite(angle):
         raise QmslaError(f"The circuit has the angle {angle}. Every angle must be finite.")
     return float(angle)
-
-
-def to_qiskit(
-    circuit: Circuit,
-    registers: Mapping[str, int] | None = None,
-    outputs: Mapping[str, int] | None = None,
-) -> QuantumCircuit:
-    """Return a Qiskit circuit, with quantum and classical registers of these names and sizes."""
-    from qiskit.circuit import (
-        CircuitInstruction,
-        ClassicalRegister,
-        QuantumCircuit,
-        QuantumRegister,
-    )
-    from qiskit.circuit.library import get_standard_gate_name_mapping
-
-    sizes = {"q": circuit.num_qubits} if registers is None else registers
-    result = QuantumCircuit(
-        *(QuantumRegister(size, name) for name, size in sizes.items() if size),
-        *(ClassicalRegister(size, name) for name, size in (outputs or {}).items()),
-        global_phase=circuit.phase,
-    )
-    qubits, bits, standard = result.qubits, result.clbits, get_standard_gate_name_mapping()
-    gates = [standard[name] for name in NAMES]
-    rotate = result.rx, result.ry, result.rz
-    for kind, target, control, angle in circuit.rows():
-        if kind <= RZ:
-            rotate[kind](angle, qubits[target])
-        else:
-            on = (qubits[control], qubits[target]) if CX <= kind <= kinds.ECR else (qubits[target],)
-            into = (bits[control],) if kind == MEASURE else ()
-            result._append(CircuitInstruction(gates[kind], on, into))  # the documented fast path
-    return result

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qmsla_qir.circuit.gates import MEASURE, join
-from qmsla_qir.circuit.qiskit_io import from_qiskit, to_qiskit
+from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.devices.targets import Target, target_of
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.assemble import phase_gate
@@ -54,7 +54,7 @@ def in_plain_gates(program: Compiled) -> Compiled:
     if not program.circuit.has_device_gates:
         return program
     bits = {"c": program.manifest.num_bits or 1}
-    circuit = from_qiskit(to_qiskit(program.circuit, outputs=bits), measured=True)
+    circuit = from_qiskit(program.circuit.to_qiskit(outputs=bits), measured=True)
     phase = phase_gate(0.0 if program.manifest.outputs else circuit.phase)
     circuit = join(circuit.num_qubits, [phase, circuit[:]])
     manifest = program.manifest.of_gates(circuit, program.manifest.registers)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from qmsla_qir.circuit.gates import CX, ECR, MEASURE, NAMES, Builder, Circuit
-from qmsla_qir.circuit.qiskit_io import from_qiskit, to_qiskit
+from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.devices.routing import Routed, final_measurements, route
 from qmsla_qir.errors import QmslaError, import_extra
 from qmsla_qir.program.assemble import phase_gate
@@ -148,7 +148,7 @@ def _translated(routed: Routed, device: Any, bits: int) -> Circuit:
     circuit = routed.circuit
     gates, measurements = final_measurements(circuit)
     native = transpile(
-        to_qiskit(gates, outputs={"c": bits or 1}),
+        gates.to_qiskit(outputs={"c": bits or 1}),
         target=device.target,
         optimization_level=1,
         initial_layout=list(range(circuit.num_qubits)),

@@ -10,7 +10,6 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from qmsla_qir.circuit.gates import MEASURE, RESET, RZ, Circuit, join
-from qmsla_qir.circuit.qiskit_io import to_qiskit
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.interleave import interleaved
 from qmsla_qir.program.manifest import Manifest, Span
@@ -137,7 +136,7 @@ class Compiled:
     def to_qiskit(self) -> QuantumCircuit:
         """Return the circuit, with the manifest under the metadata key "qmsla"."""
         outputs = {output.name: output.size for output in self.manifest.outputs}
-        circuit = to_qiskit(self.circuit, self.register_sizes(), outputs)
+        circuit = self.circuit.to_qiskit(self.register_sizes(), outputs)
         circuit.metadata = {"qmsla": self.manifest.to_json()}
         return circuit
 

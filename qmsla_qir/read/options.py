@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import re
+import sys
+from collections.abc import Hashable
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -37,23 +38,29 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for name in ("header", "row_names", "directed", "weighted"):
-            self._require(name, getattr(self, name) in (True, False), "yes or no (True or False)")
+            self._require(
+                name, _is_among(getattr(self, name), True, False), "yes or no (True or False)"
+            )
         for name in ("rows", "columns"):
             spans = getattr(self, name)
             valid = isinstance(spans, str) and re.fullmatch(f"{_SPAN}(, ?{_SPAN})*", spans)
             self._require(name, bool(valid), "numbers from 1, such as '1-24' or '1,3,5-'")
         for name in ("kind", "variable", "encoding"):
             self._require(name, isinstance(getattr(self, name), str), "a name")
-        self._require("decimal", self.decimal in (".", ","), "'.' or ','")
-        self._require("index_base", self.index_base in (0, 1), "0 or 1")
+        self._require("decimal", _is_among(self.decimal, ".", ","), "'.' or ','")
+        self._require("index_base", _is_among(self.index_base, 0, 1), "0 or 1")
         self._require("shape", _is_shape(self.shape), "two positive whole numbers")
-        positive = isinstance(self.norm, Real) and 0 < float(self.norm) < math.inf
+        positive = isinstance(self.norm, Real) and 0 < self.norm <= sys.float_info.max
         self._require("norm", positive, "a positive number")
 
     def _require(self, name: str, valid: bool, wanted: str) -> None:
         value = getattr(self, name)
         if value is not None and not valid:
             raise QmslaError(f"{flag(name)} cannot be {value!r}. Give {wanted}.")
+
+
+def _is_among(value: object, *choices: object) -> bool:
+    return isinstance(value, Hashable) and value in choices
 
 
 def _is_shape(shape: object) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qmsla_qir.arguments import converted
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.compiled import Compiled
@@ -27,8 +28,10 @@ class AerBackend:
     """`noise` is a depolarising error for each two-qubit gate, or an Aer `NoiseModel`."""
 
     def __init__(self, noise: Any = None, name: str = "aer") -> None:
-        if isinstance(noise, float | int) and not 0 <= noise <= 1:
-            raise QmslaError(f"The noise cannot be {noise}. Give a probability, such as 0.003.")
+        if not (noise is None or hasattr(noise, "is_ideal")):
+            noise = converted("noise", "float", noise)
+            if not 0 <= noise <= 1:
+                raise QmslaError(f"The noise cannot be {noise}. Give a probability, such as 0.003.")
         self._noise, self.name = noise, name
 
     def seconds(self, program: Compiled, shots: int) -> float:

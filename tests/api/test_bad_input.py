@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import HGate
 from qiskit.quantum_info import SparsePauliOp
 
 import qmsla_qir as qmsla
@@ -36,12 +37,29 @@ RIGHT = {
     **dict.fromkeys(("size", "qubits", "row_qubits", "col_qubits", "num_qubits", "ancillas"), 1),
     **dict.fromkeys(("alpha", "root", "time"), 1.0),
     **dict.fromkeys(("high", "low", "qc.circuit", "qc.first", "qc.second"), GATES),
-    **{"circuit": BELL, "unitary": BELL, "apply.state": np.eye(4), "hamiltonian": PAULIS},
-    **{"factors": [A, A], "program": PROGRAM, "path": "t.qasm", "function": "exp"},
-    **{"linear.states": [A, A], "coefficients": [1, 2], "dims": [2, 1], "over": [0]},
-    **{"gate": "h", "qc.qubits": [0], "permutation": [1, 0], "job_id": "none"},
-    **{"target": "fake_manila", "Program.counts": COUNTS, "Bundle.counts": [COUNTS]},
-    **{"diagonals": {0: 2, 1: -1}, "expression": "tr(A)", "inputs": {"A": A}, "values": {}},
+    "circuit": BELL,
+    "unitary": BELL,
+    "apply.state": np.eye(4),
+    "hamiltonian": PAULIS,
+    "factors": [A, A],
+    "program": PROGRAM,
+    "path": "t.qasm",
+    "function": "exp",
+    "linear.states": [A, A],
+    "coefficients": [1, 2],
+    "dims": [2, 1],
+    "over": [0],
+    "gate": HGate(),
+    "qc.qubits": [0],
+    "permutation": [1, 0],
+    "job_id": "none",
+    "target": "fake_manila",
+    "Program.counts": COUNTS,
+    "Bundle.counts": [COUNTS],
+    "diagonals": {0: 2, 1: -1},
+    "expression": "tr(A)",
+    "inputs": {"A": A},
+    "values": {},
 }
 OPTIONS = {  # what a call takes through **, and what it needs in order to work or to be quick
     "limits": {"gates": 5},
@@ -75,7 +93,10 @@ def attempt(name, changes):
             right = RIGHT[f"{family}.{key}"] if f"{family}.{key}" in RIGHT else RIGHT[key]
             args.append(changes.pop(key, right))
     try:
-        with warnings.catch_warnings(action="ignore"), qmsla.limits(gates=1e5, qubits=99, seconds=2):
+        with (
+            warnings.catch_warnings(action="ignore"),
+            qmsla.limits(gates=1e5, qubits=99, seconds=2),
+        ):
             made = CALLS[name](*args, **{**options, **changes})
             if name == "limits":
                 with made:

@@ -105,3 +105,20 @@ def test_calibration_takes_the_noise_out():
 def test_bad_budgets(options, message):
     with pytest.raises(qmsla.QmslaError, match=message):
         qmsla.run(program_for(0.3), **options)
+
+
+def test_a_confidence_that_equals_the_default_still_counts_as_given():
+    bundle = qmsla.plan(qmsla.trace([np.eye(2), np.eye(2)]), confidence=0.99)
+    assert qmsla.run(bundle).confidence == 0.99
+    assert qmsla.run(bundle, confidence=0.95).confidence == 0.95
+
+
+def test_calibration_under_dephasing_says_that_bias_is_left():
+    from qiskit_aer.noise import NoiseModel, phase_damping_error
+
+    noise, error = NoiseModel(), phase_damping_error(0.1)
+    noise.add_all_qubit_quantum_error(error.tensor(error), ["cx", "cz"])
+    a = np.array([[1, 2], [3, 4]])
+    result = qmsla.run(qmsla.trace([a, a]), calibrate=True, noise=noise, shots=10**5, seed=1)
+    assert result.interval[1] < np.trace(a @ a)
+    assert any("leaves some bias" in warning for warning in result.warnings)

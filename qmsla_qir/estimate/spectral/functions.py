@@ -53,7 +53,7 @@ def function_of(given: Any, beta: float | None = None, p: float | None = None) -
         raise QmslaError("--beta is a finite number, for exp alone: Tr exp(−beta·A).")
     if (p is not None) != (name == "schatten") or (p is not None and not 0 < p < math.inf):
         raise QmslaError("--p is a positive number, which schatten needs and no other function.")
-    if callable(given):
+    if callable(given) and not hasattr(given, "num_qubits"):  # Qiskit's operators are callable
         return Function(getattr(given, "__name__", "f").replace("<lambda>", "f"), given)
     if not isinstance(given, str):
         return _polynomial(given)

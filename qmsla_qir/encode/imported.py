@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,12 +12,18 @@ import numpy as np
 
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.qiskit_io import alone, from_qiskit, unrouted
+from qmsla_qir.encode.formula_error import FormulaError
+from qmsla_qir.encode.matrices import masks
 from qmsla_qir.encode.preparations import with_exact_preparations
+from qmsla_qir.encode.product_formula import Term
 from qmsla_qir.encode.states.isometry import unitary_circuit
 from qmsla_qir.errors import QmslaError, warn
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
+
+
+_formula_error = lru_cache(16)(FormulaError)  # a circuit often repeats one evolution
 
 
 class Imported(NamedTuple):
@@ -64,7 +71,7 @@ def _warn_of_product_formulas(circuit: QuantumCircuit, name: str) -> None:
     bounds = [_product_formula_bounds(gate) for gate in _evolutions(circuit)]
     distance, one_step = np.sum([(0, 0), *bounds], axis=0)
     if distance > 1e-12:
-        reps = math.ceil(math.sqrt(one_step / min(0.01, distance / 10)))
+        reps = math.ceil(math.sqrt(one_step / min(0.01, distance / 10))) or 1
         warn(
             f"{name} has a PauliEvolutionGate whose terms do not commute. It is taken as the "
             f"gate's own product formula, which may be up to {min(distance, 2):.2g} from exp(−iHt) "
@@ -93,36 +100,31 @@ def _evolutions(circuit: QuantumCircuit) -> Iterator[Any]:
 
 
 def _product_formula_bounds(gate: Any) -> tuple[float, float]:
-    """Return bounds on the distance from exp(−iHt): the gate's, and one second-order step's.
-
-    With aⱼ the sum of |c| over the terms that anticommute with term j, the commutator bounds give
-    t²·Σ|cⱼ|aⱼ/2r for r steps of first order, and t³·Σ|cⱼ|aⱼ²/2r² for any even order. For an
-    unbound t, the figures are those at t = 1.
-    """
-    from qiskit.quantum_info import SparsePauliOp
+    """Return a bound on the gate's distance from exp(−iHt), and on r² times that of r steps of
+    second order. For an unbound t, they are those at t = 1."""
     from qiskit.synthesis import MatrixExponential, SuzukiTrotter
-    from scipy.sparse import csr_array
 
-    formula, grouped = gate.synthesis, isinstance(gate.operator, list)
-    terms = SparsePauliOp.sum(
-        [
-            part if hasattr(part, "paulis") else SparsePauliOp.from_sparse_observable(part)
-            for part in (gate.operator if grouped else [gate.operator])
-        ]
-    )
-    time = 1.0 if getattr(gate.time, "parameters", None) else abs(float(gate.time))
-    sizes, x, z = time * np.abs(terms.coeffs), terms.paulis.x, terms.paulis.z
-    left, right = csr_array(np.c_[x, z], dtype=int), csr_array(np.c_[z, x].T, dtype=int)
-    against = np.zeros(len(sizes))
-    for start in range(0, len(sizes), 512):
-        overlaps = left[start : start + 512] @ right
-        overlaps.data %= 2
-        against[start : start + 512] = overlaps @ sizes
-    first, second = sizes @ against / 2, sizes @ against**2 / 2
-    if isinstance(formula, MatrixExponential) or not first:
+    formula = gate.synthesis
+    time = 1.0 if getattr(gate.time, "parameters", None) else float(gate.time)
+    groups = [*map(_terms, gate.operator if isinstance(gate.operator, list) else [gate.operator])]
+    terms = tuple(term for group in groups for term in group)
+
+    def bound(some: tuple[Term, ...], order: int, steps: int) -> float:
+        return _formula_error(gate.num_qubits, some, order).bounds(time, steps)[0]
+
+    if isinstance(formula, MatrixExponential) or not bound(terms, 1, 1):
         return 0, 0
-    if not isinstance(formula, SuzukiTrotter):
-        return 2, second
-    if formula.order == 1 or grouped:  # a group is not mirrored, and higher orders step backwards
-        return first / formula.reps * (1 + (formula.order > 2)), second
-    return second / formula.reps**2, second
+    # The bounds are for terms in their order, and Qiskit does not mirror those within a group.
+    plain = isinstance(formula, SuzukiTrotter) and formula.preserve_order
+    if plain and formula.order > 1 and isinstance(gate.operator, list):
+        plain = not any(bound(group, 1, 1) for group in groups)
+    return bound(terms, formula.order, formula.reps) if plain else 2, bound(terms, 2, 10**9) * 1e18
+
+
+def _terms(operator: Any) -> tuple[Term, ...]:
+    """Return Qiskit's terms in their order, with repeated ones kept apart."""
+    from qiskit.quantum_info import SparsePauliOp
+
+    if not hasattr(operator, "paulis"):
+        operator = SparsePauliOp.from_sparse_observable(operator)
+    return tuple((*masks(label), c.real) for label, c in operator.to_list())

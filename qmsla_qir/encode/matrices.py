@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
+_X_BITS, _Z_BITS = str.maketrans("IXYZ", "0110"), str.maketrans("IXYZ", "0011")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,11 @@ class Sparse:
         return dense
 
 
+def masks(label: str) -> tuple[int, int]:
+    """Return the (x, z) of a label such as "XZI", whose last letter is on qubit 0."""
+    return int(label.translate(_X_BITS), 2), int(label.translate(_Z_BITS), 2)
+
+
 @dataclass(frozen=True, eq=False)
 class PauliSum:
     """Σ c·P, where the term (x, z) has X or Y on the bits of x, and Z or Y on the bits of z."""
@@ -63,9 +69,7 @@ class PauliSum:
     @classmethod
     def from_labels(cls, num_qubits: int, terms: Iterable[tuple[str, complex]]) -> PauliSum:
         """Return the sum of ("XZI", coefficient) pairs, whose last letter is on qubit 0."""
-        x, z = str.maketrans("IXYZ", "0110"), str.maketrans("IXYZ", "0011")
-        masks = (((int(p.translate(x), 2), int(p.translate(z), 2)), c) for p, c in terms)
-        return cls.from_terms(num_qubits, masks)
+        return cls.from_terms(num_qubits, ((masks(label), c) for label, c in terms))
 
     @property
     def shape(self) -> tuple[int, int]:

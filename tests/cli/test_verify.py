@@ -65,6 +65,17 @@ def test_openqasm_goes_through_qiskits_loader(text, loader):
     assert f"qiskit.{loader}" in account
 
 
+@pytest.mark.parametrize(
+    ("name", "loader"),
+    [("braket_unitary", "Braket"), ("braket_yy", "Braket"), ("tket_hqs", "pytket")],
+)
+def test_a_vendors_file_goes_through_its_loader(samples, name, loader):
+    pytest.importorskip(loader.lower())
+    text = (samples / "made" / f"{name}.qasm").read_text()
+    assert loader in reference(text, "tr(unitary(C))")[1]
+    assert loader in reference(text, "tr(C)")[1]
+
+
 def test_a_wrong_import_shows_as_a_difference(monkeypatch):
     monkeypatch.setattr(Unitary, "phase", lambda *_: None)
     result = verify(HEAD + "qubit q; gphase(0.5); s q;")
@@ -74,7 +85,7 @@ def test_a_wrong_import_shows_as_a_difference(monkeypatch):
 
 
 def test_there_is_no_reference_where_only_we_read_the_file():
-    result = verify(HEAD + "qubit q; const int n = 2; si q;")
+    result = verify(HEAD + "qubit q; si q;")
     assert "no classical reference" in result.output
     assert "agree" not in result.output
 

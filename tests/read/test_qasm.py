@@ -99,7 +99,7 @@ def test_physical_qubits(files):
         ("c[0] = measure q[0];\nh q[0];", "line 4: this measurement is not final, since line 5"),
         ("h q;\nreset q[1];", "line 5: a reset after a gate"),
         ("if (c[0]) { x q; }", "line 4: 'if'"),
-        ("input float a;", "line 4: 'input float a' has no value"),
+        ("input int a;", "line 4: 'input int a' has no value"),
         ("opaque g a;\ng q;", "line 5: there is no gate 'g'"),
         ("gate g a { g a; }", "line 4: there is no gate 'g'"),
         ('include "mine.inc";', "line 4: only stdgates.inc"),
@@ -145,3 +145,25 @@ def test_a_directive_that_may_change_the_circuit_is_refused(files, directive):
 def test_an_unknown_directive_is_ignored_with_a_warning(files):
     with pytest.warns(UserWarning, match="'pragma user alice' on line 4"):
         files.read("c.qasm", V3 + "qubit q;\npragma user alice {\nx q;")
+
+
+def test_input_angles_stay_unbound(files):
+    text = "input float[64] t; input angle u; float w = 2 * t; qubit q; gate g(a) b { rx(a) b; }"
+    circuit = files.read("c.qasm", f"{V3}{text} g(w + sin(u)**2) q; gphase(sqrt(t));").value
+    expected = np.exp(0.5j) * RXGate(0.5 + np.sin(0.3) ** 2).to_matrix()
+    assert_allclose(Operator(circuit.assign_parameters({"t": 0.25, "u": 0.3})).data, expected)
+    for use in ("x q[t];", "pow(t) @ x q;", "pow(0.5) @ rx(t) q;", "rx(floor(t)) q;"):
+        assert "line 2" in files.refusal("c.qasm", f"input float t; qubit[1] q;\n{use}")
+
+
+@pytest.mark.parametrize(
+    "loop",
+    [
+        "for int i in [1:99000000] { x q[0]; }",
+        "for int i in [1:9000] { for int j in [1:9000] { rz(i * j) q[0]; } }",
+        "for int i in [1:900000] { ctrl(2) @ h q[0], q[1], q[2]; }",
+        "for int i in [1:900000] { pow(0.3) @ h q[0]; }",
+    ],
+)
+def test_a_loop_that_would_take_minutes_is_refused_at_once(files, loop):
+    assert "--limit gates=N" in files.refusal("c.qasm", "qubit[3] q; " + loop)

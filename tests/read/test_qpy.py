@@ -41,7 +41,6 @@ def test_initialize_and_loops(files):
 @pytest.mark.parametrize(
     ("add", "message"),
     [
-        (lambda c: c.rx(Parameter("a"), 0), "'a' has no value"),
         (lambda c: (c.measure(0, 0), c.x(0)), "instruction 1: this measurement is not final"),
         (lambda c: c.append(Gate("g", 1, []), [0]), "instruction 1: 'g'"),
         (lambda c: c.if_test((0, 1), QuantumCircuit(1, 1), [0], [0]), "instruction 1: 'if_else'"),
@@ -50,6 +49,14 @@ def test_initialize_and_loops(files):
 def test_what_is_not_unitary(files, add, message):
     add(circuit := QuantumCircuit(1, 1))
     assert message in files.refusal("c.qpy", dumps(circuit))
+
+
+def test_unbound_angles_are_kept(files):
+    circuit = QuantumCircuit(1, global_phase=Parameter("b"))
+    circuit.rx(Parameter("a"), 0)
+    contents = files.read("c.qpy", dumps(circuit))
+    assert contents.value == circuit
+    assert "unbound: a, b" in contents.summary
 
 
 def test_several_circuits(files):

@@ -8,11 +8,13 @@ alphabetical order.
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from qmsla_qir.circuit.qiskit_io import check_written_out
 from qmsla_qir.limits import check_limit
 from qmsla_qir.read.circuits.qasm_expand import Expansion, at_line, count_steps, gate_scope
-from qmsla_qir.read.circuits.qasm_gates import matrix_gate
+from qmsla_qir.read.circuits.qasm_gates import builtins, matrix_gate, operator_of
 from qmsla_qir.read.circuits.qasm_program import Call, Command, Defined, Loop, Node, QasmFile
 from qmsla_qir.read.circuits.qasm_syntax import (
     NAME,
@@ -22,6 +24,7 @@ from qmsla_qir.read.circuits.qasm_syntax import (
     split_call,
     split_list,
 )
+from qmsla_qir.read.circuits.qasm_vendors import definitions
 from qmsla_qir.read.circuits.unitary import CURE, Unitary
 from qmsla_qir.read.source import Source, quote
 
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
 
 MARK = re.compile(r'^[ \t]*(?:OPENQASM [23]|include "\w+\.inc";|qreg \w+\[|qubit\[)', re.MULTILINE)
 
+_WORD_END = re.compile(r"\W")
 _SIZE = r"(?: ?\[(?P<size>[^\]]+)\] ?)?"
 _QUBITS = re.compile(rf"qubit\b{_SIZE} ?(?P<name>{NAME})")
 _QREG = re.compile(rf"qreg (?P<name>{NAME}){_SIZE}")
@@ -37,6 +41,7 @@ _BITS = re.compile(r"(?:output )?(?:creg|bit)\b[^=]*(?:= ?[\"0-9].*)?")
 _CONSTANT = re.compile(
     rf"(?:const )?(u?int|float|angle)\b{_SIZE} ?(?P<name>{NAME}) ?=(?P<value>.+)"
 )
+_INPUT = re.compile(rf"input (?:float|angle)\b{_SIZE} ?(?P<name>{NAME})")
 _ALIAS = re.compile(rf"let ({NAME}) ?=(.+)")
 _MEASURE = re.compile(r"(?:[^=]+= ?)?measure\b(.+?)(?:->.+)?")
 _LOOP = re.compile(rf"for (?:\w+(?: ?\[\w+\])? ?)??\b({NAME}) in ?(?:\[([^\]]+)\]|(<[^>]*>)) ?(.*)")
@@ -53,24 +58,35 @@ def read_qasm(source: Source) -> QuantumCircuit:
     """Read a program. The gates that it defines, and its loops, are written out."""
     from qiskit import QuantumCircuit, QuantumRegister
 
-    program = QasmFile(source)
+    program = QasmFile(source, vendors=_vendors_gates(source))
     source.check_roughly(source.text.count(";") + source.text.count("{"), "statements")
     with source.decoding("OpenQASM program"):
         try:
             statements = parse_statements(source.text)
             nodes = _nodes(program, statements, top=True)
             _add_physical_qubits(program)
-            steps = count_steps(program, nodes, program.names)
-            check_limit("gates", steps, f"{source.name} expands to {{}} gates")
             registers = [QuantumRegister(size, name) for name, size in program.registers.items()]
             unitary = Unitary(source, QuantumCircuit(*registers))
-            Expansion(program, unitary).run(nodes, program.names)
+            Expansion(program).run(nodes, program.names, unitary)
         except QasmError as error:
             raise source.error(f"line {error.line}", str(error)) from error
         except RecursionError as error:
             message = "its gates, blocks or brackets nest too deeply. Write it more flatly."
             raise source.error("", message) from error
         return unitary.finish()
+
+
+def _vendors_gates(source: Source) -> Callable[[str], Defined | None]:
+    """Return a look-up that reads each vendor's definition when it is first needed."""
+    texts = definitions(source.text)
+
+    def look_up(name: str) -> Defined | None:
+        if name in texts:
+            _nodes(library, parse_statements(texts.pop(name)), top=True)
+        return library.gates.get(name)
+
+    library = QasmFile(source, vendors=look_up)
+    return look_up
 
 
 def _add_physical_qubits(program: QasmFile) -> None:
@@ -86,8 +102,10 @@ def _nodes(program: QasmFile, statements: list[Statement], *, top: bool = False)
     nodes: list[Node] = []
     for statement in statements:
         with at_line(statement.line):
-            word = re.split(r"\W", statement.text, maxsplit=1)[0]
-            if not (top and _declare(program, statement, word)):
+            word = _WORD_END.split(statement.text, 1)[0]
+            if word in builtins() and statement.body is None and "=" not in statement.text:
+                nodes.append(program.call(statement))  # nearly every statement
+            elif not (top and _declare(program, statement, word)):
                 nodes += _actions(program, statement, word)
     return nodes
 
@@ -102,15 +120,19 @@ def _declare(program: QasmFile, statement: Statement, word: str) -> bool:
     elif version := re.fullmatch(r"OPENQASM ([23])(?:\.[0-9]+)?", text):
         program.version = int(version[1])
     elif word == "include":
-        if not re.fullmatch(r"""include ?["'](stdgates|qelib1)\.inc["']""", text):
-            raise QasmError("only stdgates.inc and qelib1.inc are included. Paste the gates in.")
+        if not re.fullmatch(r"""include ?["'](stdgates|qelib1|hqslib1(_dev)?)\.inc["']""", text):
+            raise QasmError("only stdgates.inc, qelib1.inc and hqslib1.inc are known. Paste it in.")
     elif qubits := _QUBITS.fullmatch(text) or _QREG.fullmatch(text):
         program.add_register(
             qubits["name"], program.number(qubits["size"] or "1", names, whole=True)
         )
+    elif unbound := _INPUT.fullmatch(text):
+        from qiskit.circuit import Parameter
+
+        program.declare(unbound["name"], Parameter(unbound["name"]))
     elif constant := _CONSTANT.fullmatch(text):
         value = program.number(constant["value"].strip(), names, whole="int" in constant[1])
-        program.declare(constant["name"], value if "int" in constant[1] else float(value))
+        program.declare(constant["name"], value if "int" in constant[1] else 1.0 * value)
     elif alias := _ALIAS.fullmatch(text):
         parts = [program.qubits(part.strip(), names) for part in alias[2].split("++")]
         check_limit("qubits", sum(map(len, parts)), f"{program.source.name} names {{}} qubits")
@@ -132,6 +154,21 @@ def _define(program: QasmFile, signature: str, statements: list[Statement]) -> N
     _check_body(body)
     scope = gate_scope(program, parameters, [1.0] * len(parameters), qubits, range(len(qubits)))
     program.gates[name] = Defined(parameters, qubits, body, 1 + count_steps(program, body, scope))
+    exact = program.vendors(name) if qubits[0] == f"{name}q0" else None
+    if exact and _is_alike(program, program.gates[name], exact):
+        program.gates[name] = exact  # pytket writes definitions that are right only up to a phase
+
+
+def _is_alike(program: QasmFile, first: Defined, second: Defined) -> bool:
+    """Whether two gates are equal up to a phase, at angles of no special kind."""
+    if (first.parameters, first.qubits) != (second.parameters, second.qubits):
+        return False
+    angles, qubits, operators = [0.3, 0.7, 1.1][: first.parameters], range(first.qubits), []
+    for gate in (first, second):
+        scope = gate_scope(program, gate.parameter_names, angles, gate.qubit_names, qubits)
+        check_written_out(gate.size, program.source.name)
+        operators.append(operator_of(Expansion(program).steps(gate.body, scope), qubits))
+    return bool(operators[0].equiv(operators[1]))
 
 
 def _check_body(nodes: list[Node]) -> None:
@@ -162,7 +199,7 @@ def _actions(program: QasmFile, statement: Statement, word: str) -> list[Node]:
     if word in ("if", "else", "while", "switch"):
         raise QasmError(f"'{word}' makes the circuit depend on classical bits. {CURE}")
     if word == "input":
-        raise QasmError(f"{quote(text)} has no value. Bind it before saving the circuit.")
+        raise QasmError(f"{quote(text)} has no value, and is no float or angle. Bind it first.")
     if word == "for" and (loop := _LOOP.fullmatch(text)):
         body = [Statement(line, loop[4], body)] if loop[4] else body or []
         return [Loop(line, loop[1], loop[2] or loop[3], _nodes(program, body))]

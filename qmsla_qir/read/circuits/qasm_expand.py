@@ -4,24 +4,27 @@ from __future__ import annotations
 
 from collections import ChainMap
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from typing import NamedTuple
 
-from qmsla_qir.limits import check_limit
+from qmsla_qir.circuit.qiskit_io import check_written_out
 from qmsla_qir.read.circuits.qasm_gates import Builtin, Step, controlled, inverted, raised
 from qmsla_qir.read.circuits.qasm_program import Call, Command, Loop, Node, QasmFile, Scope
-from qmsla_qir.read.circuits.qasm_syntax import QasmError
+from qmsla_qir.read.circuits.qasm_syntax import QasmError, is_unbound
 from qmsla_qir.read.circuits.unitary import Unitary
 from qmsla_qir.read.source import counted, quote
 
 
-@contextmanager
-def at_line(line: int) -> Iterator[None]:
-    """Give a line to the faults that have none."""
-    try:
-        yield
-    except QasmError as error:
-        error.line = error.line or line
-        raise
+class at_line(NamedTuple):
+    """Gives a line to the faults that have none. A generator would be slower than most gates."""
+
+    line: int
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, QasmError):
+            error.line = error.line or self.line
 
 
 def count_steps(program: QasmFile, nodes: list[Node], scope: Scope) -> int:
@@ -41,10 +44,16 @@ def count_steps(program: QasmFile, nodes: list[Node], scope: Scope) -> int:
 
 
 def _call_size(program: QasmFile, call: Call, scope: Scope) -> int:
-    size = call.gate.size
+    """Return a call's steps, with those that take long counted several times."""
+    size = call.gate.size + sum(map(len, call.arguments)) // 40
     for name, argument in call.modifiers:
-        if name == "pow" and _repeats(call, exponent := program.number(argument, scope)):
-            size *= max(1, abs(int(exponent)))
+        number = program.number(argument, scope)
+        if is_unbound(number):
+            raise QasmError(f"{name}({argument}) needs a value. Write a number in its place.")
+        if name == "pow":
+            size *= max(1, abs(int(number))) if _repeats(call, number) else 50
+        elif name != "inv":
+            size *= 10 * max(1, int(number))
     return size
 
 
@@ -56,24 +65,25 @@ def _repeats(call: Call, exponent: float) -> bool:
 class Expansion:
     """Writes out a program in standard gates, and stops if the count proves to have been low."""
 
-    def __init__(self, program: QasmFile, unitary: Unitary) -> None:
-        self._program = program
-        self._unitary = unitary
-        self._steps = 0
+    def __init__(self, program: QasmFile) -> None:
+        self._program, self._name = program, program.source.name
+        self._steps = -30 * program.source.text.count(";")  # time in proportion to the text is fine
 
-    def run(self, nodes: list[Node], scope: Scope) -> None:
+    def run(self, nodes: list[Node], scope: Scope, unitary: Unitary) -> None:
         """Add the nodes to the circuit."""
+        check_written_out(self._steps + count_steps(self._program, nodes, scope), self._name)
         for node, inner in self._unrolled(nodes, scope):
             with at_line(node.line):
                 if isinstance(node, Command):
-                    self._command(node, inner)
+                    self._command(node, inner, unitary)
                 else:
                     for gate, qubits in self._broadcast(node, inner):
-                        self._unitary.gate(gate, qubits, f"line {node.line}")
+                        unitary.gate(gate, qubits, f"line {node.line}")
 
     def _spend(self, steps: int) -> None:
         self._steps += steps
-        check_limit("gates", self._steps, self._program.source.name + " has at least {} gates")
+        if self._steps > 0:
+            check_written_out(self._steps, self._name)
 
     def _unrolled(self, nodes: list[Node], scope: Scope) -> Iterator[tuple[Call | Command, Scope]]:
         for node in nodes:
@@ -81,19 +91,21 @@ class Expansion:
                 yield node, scope
             elif node.body:
                 steps = count_steps(self._program, [node], scope)
-                check_limit("gates", steps, self._program.source.name + " has a loop of {} gates")
+                check_written_out(self._steps + steps, self._name)
                 for value in self._program.indices(node.values, scope):
+                    self._spend(1)
                     yield from self._unrolled(node.body, ChainMap({node.variable: value}, scope))
 
-    def _command(self, command: Command, scope: Scope) -> None:
+    def _command(self, command: Command, scope: Scope, unitary: Unitary) -> None:
         if command.name in ("barrier", "delay"):
-            self._unitary.drop(command.name)
+            unitary.drop(command.name)
             return
-        act = self._unitary.measure if command.name == "measure" else self._unitary.reset
+        act = unitary.measure if command.name == "measure" else unitary.reset
         for operand in command.operands:
             act(self._program.qubits(operand, scope), f"line {command.line}")
 
-    def _body(self, nodes: list[Node], scope: Scope) -> Iterator[Step]:
+    def steps(self, nodes: list[Node], scope: Scope) -> Iterator[Step]:
+        """Yield the gates of a definition's body."""
         for node, inner in self._unrolled(nodes, scope):
             if isinstance(node, Call):
                 with at_line(node.line):
@@ -137,10 +149,10 @@ class Expansion:
             wanted = counted(gate.qubits, "qubit")
             raise QasmError(f"{quote(call.name)} acts on {wanted}, not {len(qubits)}. Correct it.")
         self._spend(1)
-        angles = [float(self._program.number(text, scope)) for text in call.arguments]
+        angles = [1.0 * self._program.number(text, scope) for text in call.arguments]
         if isinstance(gate, Builtin):
             return [(gate.build(*angles), qubits if gate.qubits else ())]
-        return self._body(
+        return self.steps(
             gate.body,
             gate_scope(self._program, gate.parameter_names, angles, gate.qubit_names, qubits),
         )

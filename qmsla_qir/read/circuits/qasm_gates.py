@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -15,26 +15,12 @@ from qmsla_qir.read.numerals import parse_number
 
 if TYPE_CHECKING:
     from qiskit.circuit import Gate
+    from qiskit.quantum_info import Operator
 
 Step: TypeAlias = "tuple[Gate, Sequence[int]]"  # a gate and its qubits; none for a global phase
 
-_ALIASES = {
-    "U": "u",
-    "CX": "cx",
-    "phase": "p",
-    "cphase": "cp",  # stdgates.inc
-    "i": "id",
-    "cnot": "cx",
-    "ccnot": "ccx",
-    "si": "sdg",
-    "ti": "tdg",
-    "v": "sx",
-    "vi": "sxdg",
-    "phaseshift": "p",
-    "cphaseshift": "cp",
-    "xx": "rxx",
-    "zz": "rzz",  # Braket, as above
-}
+_ALIASES = {"U": "u", "CX": "cx", "phase": "p", "cphase": "cp"}
+_QISKITS = ("r", "ryy", "xx_plus_yy", "ecr", "iswap", "cs", "csdg")  # that vendors' gates need
 _MOST_QUBITS_IN_A_ROOT = 6
 
 
@@ -51,7 +37,7 @@ class Builtin:
 @functools.cache
 def builtins() -> dict[str, Builtin]:
     """Return the gates of stdgates.inc and qelib1.inc, with Qiskit's phases."""
-    from qiskit.circuit.library import GlobalPhaseGate, IGate
+    from qiskit.circuit.library import GlobalPhaseGate, IGate, get_standard_gate_name_mapping
     from qiskit.qasm2 import LEGACY_CUSTOM_INSTRUCTIONS
 
     gates = {
@@ -59,6 +45,8 @@ def builtins() -> dict[str, Builtin]:
         for gate in LEGACY_CUSTOM_INSTRUCTIONS
         if gate.name != "delay"
     }
+    for gate in map(get_standard_gate_name_mapping().get, _QISKITS):
+        gates[gate.name] = Builtin(len(gate.params), gate.num_qubits, gate.base_class)
     gates |= {"u0": Builtin(1, 1, lambda _: IGate()), "gphase": Builtin(1, 0, GlobalPhaseGate)}
     return gates | {alias: gates[name] for alias, name in _ALIASES.items()}
 
@@ -117,9 +105,7 @@ def raised(
     steps: list[Step], exponent: float, qubits: Sequence[int], *, repeat: bool
 ) -> list[Step]:
     """Return `pow(exponent) @ steps`, by repeating them or else through their matrix."""
-    from qiskit import QuantumCircuit
     from qiskit.circuit.library import GlobalPhaseGate, UnitaryGate
-    from qiskit.quantum_info import Operator
 
     if repeat:
         return (steps if exponent > 0 else inverted(steps)) * abs(int(exponent))
@@ -130,7 +116,16 @@ def raised(
             f"pow({exponent}) of a gate on more than {_MOST_QUBITS_IN_A_ROOT} qubits is not read. "
             "Write out its gates."
         )
+    return [(UnitaryGate(operator_of(steps, qubits).power(exponent), check_input=False), qubits)]
+
+
+def operator_of(steps: Iterable[Step], qubits: Sequence[int]) -> Operator:
+    from qiskit import QuantumCircuit
+    from qiskit.quantum_info import Operator
+
     circuit = QuantumCircuit(len(qubits))
     for gate, acted in steps:
         circuit.append(gate, [qubits.index(qubit) for qubit in acted])
-    return [(UnitaryGate(Operator(circuit).power(exponent), check_input=False), qubits)]
+    if circuit.parameters:
+        raise QasmError("this power of a gate needs the values of its angles. Bind them.")
+    return Operator(circuit)

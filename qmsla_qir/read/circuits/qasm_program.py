@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import MutableMapping, Sequence
+from collections.abc import Callable, MutableMapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from qmsla_qir.limits import check_limit
 from qmsla_qir.read.circuits.qasm_gates import Builtin, builtins
@@ -25,8 +25,7 @@ Scope: TypeAlias = MutableMapping[str, Any]  # a name gives a number, or the ind
 _OPERAND = re.compile(rf"({NAME}|\$[0-9]{{1,9}}) ?(?:\[(.+)\])?")
 
 
-@dataclass(frozen=True, slots=True)
-class Call:
+class Call(NamedTuple):
     """A gate applied to qubits. Each modifier is a name with its argument, outermost first."""
 
     line: int
@@ -37,8 +36,7 @@ class Call:
     modifiers: list[tuple[str, str]]
 
 
-@dataclass(frozen=True, slots=True)
-class Command:
+class Command(NamedTuple):
     """A measure, reset, barrier or delay."""
 
     line: int
@@ -82,12 +80,14 @@ class QasmFile:
     """Everything that a file declares."""
 
     source: Source
+    vendors: Callable[[str], Defined | None]  # looks up a gate that needs no definition
     version: int = 3
     registers: dict[str, int] = field(default_factory=dict)
     num_qubits: int = 0
     constants: dict[str, Any] = field(default_factory=CONSTANTS.copy)
     names: dict[str, Any] = field(default_factory=CONSTANTS.copy)  # constants and qubits
     gates: dict[str, Defined] = field(default_factory=dict)
+    _operands: dict[str, Sequence[int]] = field(default_factory=dict)
 
     def number(self, text: str, scope: Scope, *, whole: bool = False) -> Any:
         """Return the value of an expression."""
@@ -113,6 +113,13 @@ class QasmFile:
 
     def qubits(self, text: str, scope: Scope) -> Sequence[int]:
         """Return the qubits of an operand such as `q`, `q[2]` or `q[0:3]`."""
+        if scope is not self.names:
+            return self._qubits(text, scope)
+        return self._operands.get(text) or self._operands.setdefault(
+            text, self._qubits(text, scope)
+        )
+
+    def _qubits(self, text: str, scope: Scope) -> Sequence[int]:
         operand = _OPERAND.fullmatch(text)
         register = scope.get(operand[1]) if operand else None
         if operand is None or not isinstance(register, range | list):
@@ -130,7 +137,7 @@ class QasmFile:
         if name in self.names and self.names[name] is not CONSTANTS.get(name):
             raise QasmError(f"{quote(name)} is declared twice. Rename one.")
         self.names[name] = value
-        if isinstance(value, int | float):
+        if not isinstance(value, range | list):
             self.constants[name] = value
 
     def add_register(self, name: str, size: int) -> None:
@@ -147,7 +154,7 @@ class QasmFile:
         *prefixes, text = statement.text.split("@")
         modifiers = [_modifier(prefix) for prefix in prefixes]
         name, arguments, rest = split_call(text)
-        gate = self.gates.get(name) or builtins().get(name)
+        gate = self.gates.get(name) or self.vendors(name) or builtins().get(name)
         if gate is None:
             raise QasmError(f"there is no gate {quote(name)}. Define it above this line.")
         if len(arguments) != gate.parameters:

@@ -8,8 +8,7 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from qmsla_qir.read.source import quote
 
@@ -45,8 +44,7 @@ class QasmError(Exception):
         self.line = line
 
 
-@dataclass(frozen=True, slots=True)
-class Statement:
+class Statement(NamedTuple):
     """The text before a `;`, or before a block together with that block."""
 
     line: int
@@ -85,6 +83,8 @@ def parse_statements(text: str) -> list[Statement]:
 
 def split_list(text: str) -> list[str]:
     """Split at the commas outside brackets."""
+    if "," not in text:
+        return [text.strip()] if text.strip() else []
     items, start, depth = [], 0, 0
     for match in re.finditer(r"[,()\[\]]", text):
         depth += (match[0] in "([") - (match[0] in ")]")
@@ -111,14 +111,26 @@ def split_call(text: str) -> tuple[str, list[str], str]:
 
 
 def evaluate(text: str, names: Mapping[str, float], *, version: int, whole: bool = False) -> Any:
-    """Return the value of an expression: an int if `whole`, else any finite number."""
+    """Return the value of an expression: an int if `whole`, else finite or still unbound."""
     try:
         value = _value(_tree(text, version), names, whole)
-    except (SyntaxError, ValueError, TypeError, ArithmeticError, MemoryError) as error:
+        value = float(value) if whole and is_unbound(value) else value
+    except (
+        SyntaxError,
+        ValueError,
+        TypeError,
+        ArithmeticError,
+        AttributeError,
+        MemoryError,
+    ) as error:
         raise QasmError(f"{quote(text)} has no finite value. Correct it.") from error
     if whole and value != int(value):
         raise QasmError(f"{quote(text)} is not a whole number. Correct it.")
     return int(value) if whole else value
+
+
+def is_unbound(value: Any) -> bool:
+    return hasattr(value, "parameters")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -153,10 +165,15 @@ def _value(node: ast.expr, names: Mapping[str, float], whole: bool) -> Any:
         case ast.BinOp(left=left, op=op, right=right):
             value = _combine(op, _value(left, names, whole), _value(right, names, whole), whole)
         case ast.Call(func=ast.Name(id=name), args=[argument]) if name[1:] in _FUNCTIONS:
-            value = _FUNCTIONS[name[1:]](_value(argument, names, whole))
+            value = _value(argument, names, whole)
+            function = _FUNCTIONS[name[1:]]
+            if is_unbound(value) and name == "_sqrt":
+                value **= 0.5
+            else:  # Qiskit's expressions have methods of OpenQASM's names
+                value = getattr(value, name[1:])() if is_unbound(value) else function(value)
         case _:
             raise SyntaxError
-    if not math.isfinite(value):
+    if not is_unbound(value) and not math.isfinite(value):
         raise OverflowError
     return value
 
@@ -164,7 +181,7 @@ def _value(node: ast.expr, names: Mapping[str, float], whole: bool) -> Any:
 def _combine(op: ast.operator, left: Any, right: Any, whole: bool) -> Any:
     integers = isinstance(left, int) and isinstance(right, int)
     if isinstance(op, ast.Pow):
-        power = math.pow(left, right)
+        power = left**right if is_unbound(left) else math.pow(left, right)
         return left**right if integers and 0 <= right < 1024 else power
     if isinstance(op, ast.Div):
         if integers and left % right and not whole:

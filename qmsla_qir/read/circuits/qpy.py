@@ -49,9 +49,6 @@ def read_qpy(source: Source) -> QuantumCircuit:
         _check_header(source)
         _try_loading(source.data)
         (saved,) = qpy.load(io.BytesIO(source.data))
-        if saved.parameters:
-            name = quote(saved.parameters[0].name)
-            raise source.error("", f"{name} has no value. Bind it before saving the circuit.")
         check_written_out(_size(saved) - len(saved), source.name)
         unitary = Unitary(source, saved.copy_empty_like(vars_mode="drop"))  # layout and metadata
         _add(source, unitary, saved, range(saved.num_qubits), "")

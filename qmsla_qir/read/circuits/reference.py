@@ -1,4 +1,4 @@
-"""A circuit file's matrix as Qiskit loads and simulates it, for `verify`.
+"""A circuit file's matrix as Qiskit simulates it, loaded by Qiskit or the file's vendor.
 
 Nothing here goes through our readers or our gates, so that a wrong import shows as a difference.
 """
@@ -7,6 +7,9 @@ from __future__ import annotations
 
 import io
 import re
+from collections.abc import Mapping
+from contextlib import suppress
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +19,7 @@ from qmsla_qir.encode.preparations import vector_of
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.formats.load import is_ours, load
 from qmsla_qir.limits import check_limit
+from qmsla_qir.read.circuits.qasm_vendors import PYTKET_MARK
 from qmsla_qir.read.options import ReadOptions
 from qmsla_qir.read.source import shorten
 from qmsla_qir.text import decode, read_bytes
@@ -25,21 +29,27 @@ if TYPE_CHECKING:
 
 
 def circuit_reference(
-    path: str, options: ReadOptions, as_unitary: bool, *, whole: bool = False
+    path: str,
+    options: ReadOptions,
+    as_unitary: bool,
+    *,
+    whole: bool = False,
+    values: Mapping[str, float] | None = None,
 ) -> tuple[Array, str]:
     """Return the unitary, or the matrix that is prepared, and where it comes from.
 
-    With `whole`, the state is one column, whatever its registers and scale.
+    With `whole`, the state is one column, whatever its registers and scale. `values` binds angles.
     """
     from qiskit.circuit.library import Initialize
     from qiskit.quantum_info import Operator, Statevector
 
     try:
         circuit, loader = _load(path, options)
-        gates, layout = _gates_alone(circuit), circuit.layout
+        bound = circuit.assign_parameters({p: (values or {})[p.name] for p in circuit.parameters})
+        gates, layout = _gates_alone(bound), circuit.layout
     except Exception as error:
         reason = shorten(str(error) or type(error).__name__, 100)
-        raise QmslaError(f"Qiskit's own loader does not take {path} ({reason}).") from error
+        raise QmslaError(f"No loader but ours takes {path} ({reason}).") from error
     starts = layout.initial_index_layout(True) if layout else range(circuit.num_qubits)
     ends = layout.final_index_layout() if layout else starts
     # A device's other qubits stay out, so that a small circuit routed onto it has a reference.
@@ -69,17 +79,51 @@ def _load(path: str, options: ReadOptions) -> tuple[QuantumCircuit, str]:
     if data.startswith(b"QISKIT"):
         return qpy.load(io.BytesIO(data))[0], "qiskit.qpy"
     text = decode(data, path, options.encoding)
+    if PYTKET_MARK.search(text):
+        return _load_by_pytket(text), "pytket"
     if re.search(r"^\s*OPENQASM\s+2", text, re.MULTILINE):
         defined = re.findall(r"\bgate\s+(\w+)", text)
         known = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in defined]
         functions = qasm2.LEGACY_CUSTOM_CLASSICAL
         circuit = qasm2.loads(text, custom_instructions=known, custom_classical=functions)
         return circuit, "qiskit.qasm2"
+    if "stdgates.inc" not in text and find_spec("braket"):
+        with suppress(Exception):  # it may be no file of Braket's
+            return _load_by_braket(text), "Braket"
     circuit = _load_version_3(text)
     if is_ours(path) and (manifest := getattr(load(path), "manifest", None)):
         shape = manifest.factors[0].shape if manifest.factors else None
         circuit.metadata = {"qmsla": {"scale": manifest.scale, "shape": shape}} if shape else {}
     return circuit, "qiskit.qasm3"
+
+
+def _load_by_pytket(text: str) -> QuantumCircuit:
+    from pytket.qasm.qasm import circuit_from_qasm_str
+    from qiskit import QuantumCircuit, QuantumRegister
+
+    theirs = circuit_from_qasm_str(text)
+    declared = re.findall(r"\bqreg\s+(\w+)\s*\[(\d+)", text)  # pytket sorts them by name
+    registers = {name: QuantumRegister(int(size), name) for name, size in declared}
+    circuit = QuantumCircuit(*registers.values(), global_phase=np.pi * float(theirs.phase))
+    for step in theirs:
+        if step.op.type.name not in ("Measure", "Reset", "Barrier"):
+            qubits = [registers[qubit.reg_name][qubit.index[0]] for qubit in step.qubits]
+            circuit.unitary(step.op.get_unitary(), qubits[::-1])
+    return circuit
+
+
+def _load_by_braket(text: str) -> QuantumCircuit:
+    from braket.default_simulator.openqasm.interpreter import Interpreter
+    from qiskit import QuantumCircuit
+    from qiskit.circuit.library import UnitaryGate
+
+    context = Interpreter().run(text)
+    if re.search(r"\$|\b(?:row|col|flag|ctrl|negctrl)\b", text):
+        raise ValueError("Braket keeps no registers, and its matrices have no controls")
+    circuit = QuantumCircuit(context.num_qubits)
+    for step in context.circuit.instructions:
+        circuit.append(UnitaryGate(step.matrix, check_input=False), step.targets[::-1])
+    return circuit
 
 
 def _load_version_3(text: str) -> QuantumCircuit:
@@ -94,6 +138,8 @@ def _load_version_3(text: str) -> QuantumCircuit:
         def visit_Identifier(self, identifier: Any, names: Any = None) -> None:
             identifier.name = (names or {}).get(identifier.name, identifier.name)
 
+    if re.search(r"pragma\s+braket\s+unitary", text):
+        raise ValueError("Qiskit would drop the pragma")
     Renaming().visit(program := openqasm3.parse(text))
     return convert(program)
 

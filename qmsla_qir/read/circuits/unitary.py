@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from qmsla_qir.read.source import Source, counted
+from qmsla_qir.read.circuits.qasm_syntax import is_unbound
+from qmsla_qir.read.source import Source, counted, shorten
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -22,7 +23,7 @@ class Unitary:
         self._source = source
         self._circuit = circuit
         self._qubits = list(circuit.qubits)
-        self._phases: list[float] = []
+        self._phases: list[Any] = []
         self._touched: set[int] = set()
         self._measured: dict[int, str] = {}
         self._dropped = {"final measurement": 0, "barrier": 0, "leading reset": 0, "delay": 0}
@@ -32,7 +33,7 @@ class Unitary:
         if not qubits:
             self.phase(gate.params[0])
             return
-        for qubit in self._measured.keys() & qubits:
+        for qubit in filter(self._measured.__contains__, qubits):
             raise self._source.error(
                 self._measured[qubit],
                 f"this measurement is not final, since {place} acts on its qubit. {CURE}",
@@ -40,9 +41,9 @@ class Unitary:
         self._touched.update(qubits)
         self._circuit._append(gate, [self._qubits[qubit] for qubit in qubits], ())
 
-    def phase(self, angle: float) -> None:
+    def phase(self, angle: Any) -> None:
         """Add to the global phase."""
-        self._phases.append(float(angle))
+        self._phases.append(angle)
 
     def measure(self, qubits: Iterable[int], place: str) -> None:
         """Drop measurements, after which no gate may act on these qubits."""
@@ -66,7 +67,11 @@ class Unitary:
         """Return the circuit."""
         if not self._qubits:
             raise self._source.error("", "the circuit has no qubits. Declare some.")
-        self._circuit.global_phase = math.fsum(self._phases)
+        unbound = [phase for phase in self._phases if is_unbound(phase)]
+        bound = math.fsum(phase for phase in self._phases if not is_unbound(phase))
+        self._circuit.global_phase = sum(unbound, bound)
+        if names := [angle.name for angle in self._circuit.parameters]:
+            self._source.notes.append(f"unbound: {shorten(', '.join(names))}")
         if dropped := [counted(count, what) for what, count in self._dropped.items() if count]:
             self._source.notes.append(f"{', '.join(dropped)} dropped")
         return self._circuit

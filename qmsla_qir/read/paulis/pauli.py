@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qmsla_qir.encode.matrices import PauliSum
+from qmsla_qir.encode.matrices import PauliSum, masks
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
 from qmsla_qir.read.numerals import decimal_mark, is_number, parse_number
@@ -174,6 +174,6 @@ def _sites(source: Source, term: Term) -> dict[int, str] | None:
 
 def _masks(term: Term, sites: dict[int, str] | None) -> tuple[int, int]:
     if sites is None:
-        return next(iter(PauliSum.from_labels(0, [(term.operator.upper(), 1)]).terms))
+        return masks(term.operator.upper())
     x = sum(1 << qubit for qubit, letter in sites.items() if letter in "XY")
     return x, sum(1 << qubit for qubit, letter in sites.items() if letter in "YZ")

@@ -1,0 +1,1 @@
+"""Exact simplification of gates: what cancels, and what a trace cannot see."""

@@ -1,0 +1,134 @@
+"""Cancelling and merging gates, in one pass.
+
+A qubit's time is cut into *stretches* by the one-qubit gates that a rotation cannot pass. All the
+rotations in a stretch commute, so two that join the same two stretches merge, however far apart.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from qmsla_qir.circuit.simplify.form import (
+    IDENTITY,
+    ROUNDING,
+    TO_Z,
+    Form,
+    Rotation,
+    Turn,
+    dagger,
+    euler,
+    rz,
+    times,
+)
+
+
+def cancelled(form: Form, *, find_rotations: bool = False) -> Form:
+    """Return the same unitary, global phase included, with no gates left that cancel or merge.
+
+    With `find_rotations`, two CZ around a gate on one of their qubits become one rotation, which
+    commutes with more than they do. That is how RZZ looks once it is written for a device.
+    """
+    stack = _Stack(form.num_qubits, find_rotations)
+    pending = stack.pending
+    for gate in form.gates:
+        if isinstance(gate, Turn):
+            pending[gate.qubit] = times(gate.matrix, pending[gate.qubit])
+        else:
+            stack.add(gate)
+    gates = [gate for gate in stack.gates if gate]
+    gates += [Turn(qubit, matrix) for qubit, matrix in enumerate(pending) if matrix != IDENTITY]
+    return Form(form.num_qubits, gates, form.phase + stack.quarters % 4 * math.pi / 2)
+
+
+class _Stretch:
+    __slots__ = ("opening", "rotations")
+
+    def __init__(self, opening: int) -> None:
+        self.opening = opening  # the place of the turn that begins it, or -1 at the start
+        self.rotations: dict[_Stretch, int] = {}  # their places, by their other qubit's stretch
+
+
+class _Stack:
+    """The gates so far, and after them on each qubit a turn that is still pending."""
+
+    def __init__(self, num_qubits: int, find_rotations: bool) -> None:
+        self.gates: list[Any] = []  # None where one was removed
+        self.pending = [IDENTITY] * num_qubits
+        self.stretches = [[_Stretch(-1)] for _ in range(num_qubits)]
+        self.quarters = 0  # of a full turn of the global phase
+        self.find_rotations = find_rotations
+
+    def add(self, gate: Rotation) -> None:
+        qubits, angle, blocked = gate.qubits, gate.angle, []
+        for qubit in qubits:
+            a, b = self.pending[qubit]
+            if abs(b) < ROUNDING:
+                self.pending[qubit] = a / abs(a), 0j
+            elif abs(a) < ROUNDING:  # an X passes, and reverses the rotation
+                self.pending[qubit], angle = (0j, b / abs(b)), -angle
+            else:
+                blocked.append(qubit)
+        if self.find_rotations and len(blocked) == 1 and self._closes_pair(gate, blocked[0]):
+            self._add_second_of_pair(gate, blocked[0])
+            return
+        for qubit in blocked:
+            self.stretches[qubit].append(_Stretch(len(self.gates)))
+            self.gates.append(Turn(qubit, self.pending[qubit]))
+            self.pending[qubit] = IDENTITY
+        one, other = self.stretches[qubits[0]][-1], self.stretches[qubits[-1]][-1]
+        place = one.rotations[other] = other.rotations.setdefault(one, len(self.gates))
+        if place == len(self.gates):
+            self.gates.append(gate if angle is gate.angle else gate._replace(angle=angle))
+        else:
+            angle = _sum(self.gates[place].angle, angle)
+            self.gates[place] = self.gates[place]._replace(angle=angle)
+        if type(angle) is float and (one is other or abs(math.sin(angle)) < ROUNDING):
+            self.gates[place] = None
+            del one.rotations[other]
+            other.rotations.pop(one, None)
+            self._take_back(qubits, angle)
+
+    def _take_back(self, qubits: tuple[int, ...], angle: float) -> None:
+        """Put one-qubit gates for a removed rotation, and reopen the stretch before an empty one.
+
+        RZZ(k·π) is iᵏ·RZ(k·π)⊗RZ(k·π).
+        """
+        if len(qubits) == 2:
+            self.quarters += round(angle / math.pi)
+        for qubit in qubits:
+            matrix, stretch = times(self.pending[qubit], rz(angle)), self.stretches[qubit][-1]
+            if not stretch.rotations and stretch.opening >= 0:
+                matrix = times(matrix, self.gates[stretch.opening].matrix)
+                self.gates[stretch.opening] = None
+                self.stretches[qubit].pop()
+            self.pending[qubit] = matrix
+
+    def _closes_pair(self, gate: Rotation, qubit: int) -> bool:
+        """Whether this CZ and one on the same qubits have only `qubit`'s turn between them."""
+        before = self.stretches[qubit][-1].rotations
+        if len(before) != 1 or not gate.is_clifford:
+            return False
+        place = before.get(self.stretches[sum(gate.qubits) - qubit][-1])
+        return place is not None and self.gates[place].is_clifford
+
+    def _add_second_of_pair(self, gate: Rotation, qubit: int) -> None:
+        """Move the CZ back through RY(θ), which becomes a rotation about Z⊗X, to its twin."""
+        first, polar, last = euler(self.pending[qubit])
+        self.pending[qubit] = rz(first)
+        self.add(gate)
+        self.pending[qubit] = times(TO_Z["X"], self.pending[qubit])
+        sign = math.copysign(1.0, math.sin(gate.angle))
+        self.add(Rotation((sum(gate.qubits) - qubit, qubit), -sign * polar))
+        self.pending[qubit] = times(times(rz(last), dagger(TO_Z["X"])), self.pending[qubit])
+
+
+def _sum(first: Any, second: Any) -> Any:
+    """Return the sum of two angles, as a float if their unbound parts cancel."""
+    total = first + second
+    if type(total) is float:
+        return total
+    try:
+        return float(total.numeric(strict=False))
+    except (TypeError, RuntimeError):
+        return total

@@ -1,0 +1,125 @@
+"""Light cones: dropping the gates at a circuit's end that the rest of a trace cannot see."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from qmsla_qir.circuit.simplify.form import (
+    FLIP,
+    IDENTITY,
+    QUARTER,
+    ROUNDING,
+    TO_Z,
+    Form,
+    Gate,
+    Rotation,
+    Turn,
+    dagger,
+    euler,
+    rz,
+    times,
+)
+
+ANY = "*"
+
+
+@dataclass(frozen=True)
+class View:
+    """What stands between a circuit and its mirror image: the O of U†·O·U.
+
+    Letter i says what O may do to qubit i: I, one of X, Y and Z, or `ANY`. If `is_string`, O is
+    just those Paulis, times any operator on the other qubits. If not, its terms may each have I
+    in place of any Pauli. No gate that joins a qubit of `cut` to one outside it is ever dropped.
+    """
+
+    letters: str
+    is_string: bool = True
+    cut: frozenset[int] = frozenset()
+
+
+def light_cone(form: Form, view: View, *, halve: bool = False) -> tuple[Form, View]:
+    """Return a smaller U and an O with the same U†·O·U. The global phase is lost.
+
+    A Pauli string takes in the Clifford gates that reach it, and comes back as Z and I. Any other
+    O stays as it is. With `halve`, a string also takes one of the two CX of a last rotation,
+    which hides that rotation from later passes.
+    """
+    cone = _Cone(view, halve)
+    for gate in reversed(form.gates):
+        if isinstance(gate, Rotation):
+            cone.rotation(gate)
+        elif gate.qubit in cone.reached:
+            cone.closed.add(gate.qubit)
+            cone.kept.append(gate)
+        elif gate.qubit in cone.axes:
+            cone.axes[gate.qubit] = times(cone.axes[gate.qubit], gate.matrix)
+    gates, letters = cone.kept[::-1], list(view.letters.translate(_WITHOUT_PAULIS))
+    for qubit, axis in cone.axes.items():
+        matrix = times(rz(-euler(axis)[2]), axis)  # Z does not see a last RZ
+        letters[qubit] = "Z" if view.is_string else view.letters[qubit]
+        gates.append(Turn(qubit, times(dagger(TO_Z.get(letters[qubit], IDENTITY)), matrix)))
+    return Form(form.num_qubits, gates), replace(view, letters="".join(letters))
+
+
+_WITHOUT_PAULIS = str.maketrans("XYZ", "III")
+
+
+class _Cone:
+    """O, moved back through the gates that it takes in, and the gates that it could not."""
+
+    def __init__(self, view: View, halve: bool) -> None:
+        self.view, self.halve = view, halve and view.is_string
+        # Where O has a Pauli it is u†·Z·u, and this is u.
+        self.axes = {q: TO_Z.get(s, IDENTITY) for q, s in enumerate(view.letters) if s in "XYZ"}
+        self.closed = {q for q, s in enumerate(view.letters) if s == ANY}  # no rotation passes
+        self.reached = set(self.closed)  # no turn passes
+        self.kept: list[Gate] = []  # the last first
+
+    def rotation(self, gate: Rotation) -> None:
+        within = len({qubit in self.view.cut for qubit in gate.qubits}) == 1
+        if not (within and self.closed.isdisjoint(gate.qubits) and self._takes(gate)):
+            self.reached.update(gate.qubits)
+            self.kept.append(gate)
+
+    def _takes(self, gate: Rotation) -> bool:
+        """Take in a rotation that passes all the kept gates, if O can."""
+        tilted = [q for q in gate.qubits if min(map(abs, self.axes.get(q, IDENTITY))) > ROUNDING]
+        if not tilted:
+            return True
+        if not self.view.is_string or len(gate.qubits) == 1:
+            return False
+        anticommutes = all(
+            abs(abs(self.axes[q][0]) - abs(self.axes[q][1])) < ROUNDING for q in tilted
+        )
+        if len(tilted) == 2:
+            return anticommutes
+        qubit, partner = tilted[0], sum(gate.qubits) - tilted[0]
+        if anticommutes and gate.is_clifford:
+            self._spread(qubit, partner, gate.angle)
+            return True
+        numeric = type(gate.angle) is float
+        if self.halve and numeric and not gate.is_clifford and qubit not in self.reached:
+            self._take_half(qubit, partner, gate.angle)
+            return True
+        return False
+
+    def _spread(self, qubit: int, partner: int, angle: float) -> None:
+        """Turn O's Pauli on `qubit` about Z, and multiply O by the partner's Z."""
+        axis = times(self.axes[qubit], rz(angle))
+        if partner not in self.axes:
+            self.axes[partner] = IDENTITY
+        elif abs(self.axes.pop(partner)[0]) < 0.5:  # it was −Z
+            axis = times(FLIP, axis)
+        self.axes[qubit] = axis
+
+    def _take_half(self, qubit: int, partner: int, angle: float) -> None:
+        """Write RZZ as C·RZ·C, where C reflects about an axis at right angles to Z and to O's.
+
+        O takes in the second C, which multiplies it by the partner's Z. The first is kept.
+        """
+        basis = times(TO_Z["Y"], rz(euler(self.axes[qubit])[0]))
+        self._spread(qubit, partner, angle)
+        self.axes[qubit] = times(self.axes[qubit], times(dagger(basis), rz(QUARTER)))
+        self.kept += [Rotation((partner, qubit), -QUARTER), Turn(qubit, basis)]
+        self.reached |= {qubit, partner}
+        self.closed.add(qubit)

@@ -1,0 +1,162 @@
+"""The passes in their order: cancel and drop until nothing changes, and merge blocks last.
+
+Merging first would hide which gates commute, and so leave more of them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qmsla_qir.circuit.gates import RX, Circuit, join
+from qmsla_qir.circuit.merge import merge_pairs
+from qmsla_qir.circuit.simplify.blocks import without_local_blocks
+from qmsla_qir.circuit.simplify.cancel import cancelled
+from qmsla_qir.circuit.simplify.cones import View, light_cone
+from qmsla_qir.circuit.simplify.form import Form, Gate, Turn, to_circuit, to_form
+from qmsla_qir.circuit.simplify.start import from_zero
+
+# Rounds stop once they have read the circuit this many times over, which keeps the time linear.
+# Two or three rounds reach the fixed point of the circuits that people write.
+_MOST_READINGS = 12
+
+
+class Ends(NamedTuple):
+    """What a trace puts before and after a circuit. By default, anything."""
+
+    before: View | None = None
+    after: View | None = None
+    from_zero: bool = False
+
+
+def shortened(circuit: Circuit, ends: Ends = Ends()) -> tuple[Circuit, Ends]:  # noqa: B008
+    """Return a circuit that is no longer, and the ends between which it gives the same trace.
+
+    Where no end is a view, the global phase is kept too.
+    """
+    form, new = _trimmed_fully(_normal(to_form(circuit)), ends)
+    result = _merged(form)
+    if any(ends) and _has_twin_gates(result):
+        form, new = _trimmed_fully(_normal(to_form(result)), new)
+        form, new = _trimmed(form, new, halve=True)
+        result = to_circuit(form)
+    return (result, new) if _size(result) < _size(circuit) else (circuit, ends)
+
+
+def around_cycle(circuit: Circuit) -> Circuit:
+    """Return a circuit that is no longer and has the same trace, where the end meets the start."""
+    form, budget = _normal(to_form(circuit)), _MOST_READINGS * len(circuit)
+    while budget > 0:
+        turned = _normal(_halves_exchanged(form))
+        if turned.two_qubit_gates == form.two_qubit_gates:
+            break
+        form, budget = turned, budget - len(form.gates)
+    return min(circuit, _merged_at_seam(_merged(form)), key=_size)
+
+
+def _size(circuit: Circuit) -> tuple[int, int, int]:
+    """Return what to compare circuits by. An RX is written as three gates."""
+    gates = len(circuit) + 2 * int(np.count_nonzero(circuit.kind == RX))
+    return circuit.two_qubit_gates, len(circuit.busy_qubits()), gates
+
+
+def _normal(form: Form) -> Form:
+    """Cancel all that can before pairing gates into rotations, since half of a pair may cancel."""
+    for _ in range(_MOST_READINGS):
+        form = cancelled(without_local_blocks(form))
+        gates, form = form.two_qubit_gates, without_local_blocks(form)
+        if form.two_qubit_gates == gates:
+            break
+    return cancelled(form, find_rotations=True)
+
+
+def _has_twin_gates(circuit: Circuit) -> bool:
+    """Whether some two-qubit gate is on the same qubits as the one before it on either."""
+    pairs, last = circuit[circuit.is_two_qubit], [-1] * circuit.num_qubits
+    for a, b in zip(pairs.control.tolist(), pairs.target.tolist(), strict=True):
+        if last[a] == b or last[b] == a:
+            return True
+        last[a], last[b] = b, a
+    return False
+
+
+def _trimmed(form: Form, ends: Ends, *, halve: bool = False) -> tuple[Form, Ends]:
+    """Drop what each end cannot see, once."""
+    before, after = ends.before, ends.after
+    if after:
+        form, after = light_cone(form, after, halve=halve)
+    if before:
+        form, before = light_cone(form.inverse(), before, halve=halve)
+        form = form.inverse()
+    if ends.from_zero:
+        form = from_zero(form, after)
+    return cancelled(form, find_rotations=not halve), Ends(before, after, ends.from_zero)
+
+
+def _trimmed_fully(form: Form, ends: Ends) -> tuple[Form, Ends]:
+    budget = _MOST_READINGS * len(form.gates) if any(ends) else -1
+    while budget >= 0:
+        gates, budget = form.two_qubit_gates, budget - len(form.gates)
+        form, ends = _trimmed(form, ends)
+        if form.two_qubit_gates == gates:
+            break
+    return form, ends
+
+
+def _merged(form: Form) -> Circuit:
+    """Return the gates, once the CX of neighbouring rotations have cancelled and blocks merged."""
+    circuit = to_circuit(form)
+    if not _has_twin_gates(circuit):
+        return circuit
+    opened = _opened(circuit)
+    circuit = to_circuit(opened) if opened.two_qubit_gates < form.two_qubit_gates else circuit
+    merged = merge_pairs(circuit)
+    return circuit if merged is circuit else to_circuit(_opened(merged))
+
+
+def _opened(circuit: Circuit) -> Form:
+    return cancelled(to_form(circuit, whole_rotations=False))
+
+
+def _halves_exchanged(form: Form) -> Form:
+    """Return the gates that lie nearer to the end, and then those that lie nearer to the start."""
+    since, until = _depths(form.gates), _depths(form.gates[::-1])[::-1]
+    early = [a < b for a, b in zip(since, until, strict=True)]
+    order = sorted(range(len(early)), key=early.__getitem__)
+    return replace(form, gates=[form.gates[place] for place in order])
+
+
+def _depths(gates: list[Gate]) -> list[int]:
+    depths, reached = [], dict[int, int]()
+    for gate in gates:
+        first, last = (gate.qubit,) * 2 if isinstance(gate, Turn) else (gate.qubits * 2)[:2]
+        depth = reached[first] = reached[last] = (
+            max(reached.get(first, 0), reached.get(last, 0)) + 1
+        )
+        depths.append(depth)
+    return depths
+
+
+def _merged_at_seam(circuit: Circuit) -> Circuit:
+    """Move each first block to the end, if a block on the same pair is there to merge with it."""
+    pairs = list(circuit[circuit.is_two_qubit].rows())
+    last = {q: other for _, a, b, _ in pairs for q, other in ((a, b), (b, a))}
+    partner = {q: other for q, other in last.items() if last[other] == q}
+    moved = np.zeros(len(circuit), bool)
+    for place, (_, target, control, _) in enumerate(circuit.rows()):
+        if not partner:
+            break
+        if target in partner and control in (-1, partner[target]):
+            moved[place] = True
+        else:
+            for qubit in target, control:
+                partner.pop(partner.pop(qubit, -1), None)
+    if not (moved & circuit.is_two_qubit).any():
+        return circuit
+    turned = join(circuit.num_qubits, [circuit[~moved], circuit[moved]])
+    merged = merge_pairs(replace(turned, phase=circuit.phase))
+    if merged.two_qubit_gates == circuit.two_qubit_gates:
+        return circuit
+    return to_circuit(_opened(merged))

@@ -36,6 +36,7 @@ def trace(
     reuse_qubits: bool = False,
     least_depth: bool = False,
     placement: str = "auto",
+    simplify: bool = True,
 ) -> Program:
     """Return the program that measures Tr(A₁ ⋯ Aₖ).
 
@@ -55,9 +56,20 @@ def trace(
         least_depth: Spread the test qubit over a GHZ state, so that factors do not wait for it.
         placement: Whether Pauli sums and block encodings get a "state" of their own or act on a
             "bond". "auto" takes the least product of shots and gates.
+        simplify: Cancel and merge the gates of circuits, and drop those that the trace cannot see.
     """
     options = Options(
-        test, part, measure, tilt, encoder, tolerance, balance, reuse_qubits, least_depth, placement
+        test,
+        part,
+        measure,
+        tilt,
+        encoder,
+        tolerance,
+        balance,
+        reuse_qubits,
+        least_depth,
+        placement,
+        simplify,
     )
     return Program(compile_trace([Product(1, tuple(as_expressions(factors)))], options))
 

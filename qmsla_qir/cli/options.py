@@ -114,6 +114,13 @@ compile_options = _grouped(
             type=click.Choice(PLACEMENTS),
             help="Whether Pauli sums and unitaries get a state, or act on a bond. Default: auto.",
         ),
+        click.option(
+            "--no-simplify",
+            "simplify",
+            is_flag=True,
+            callback=lambda _ctx, _param, flag: not flag,
+            help="Keep the gates of circuits as they are.",
+        ),
     ],
 )
 

@@ -61,7 +61,7 @@ def cost(work: Compiled | Batch) -> str:
         return (
             f"{manifest.expression}: {manifest.named_qubits} qubits, {manifest.two_qubit_gates:,} "
             f"two-qubit gates, scale {manifest.scale:.6g}."
-        )
+        ) + f" Simplifying removed {manifest.removed} from its circuits." * bool(manifest.removed)
     manifests = [member.manifest for member in work.plan.members]
     widest = max((manifest.named_qubits for manifest in manifests), default=0)
     longest = max((manifest.two_qubit_gates for manifest in manifests), default=0)

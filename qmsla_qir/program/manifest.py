@@ -11,7 +11,7 @@ from qmsla_qir.circuit.gates import Circuit, join
 from qmsla_qir.errors import QmslaError
 
 FORMAT_VERSION = 2
-_NEW_IN_2: dict[str, Any] = {"blocks": []}
+_NEW_IN_2: dict[str, Any] = {"blocks": [], "removed": ""}
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,7 @@ class Manifest:
     repeated: int = 0  # how many of the first gates are the Hadamard test that it repeats
     target: str | None = None
     blocks: tuple[Span, ...] = ()
+    removed: str = ""  # what simplifying took from the given circuits, in words
     decode: str = "none: this is a plain circuit"  # the rule from counts to the value, in words
 
     @property

@@ -26,6 +26,7 @@ class Options:
     reuse_qubits: bool = False
     least_depth: bool = False
     placement: str = "auto"
+    simplify: bool = True
 
     def __post_init__(self) -> None:
         check_choice("encoder", self.encoder, CHOICES)

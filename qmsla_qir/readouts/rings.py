@@ -18,6 +18,7 @@ from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.options import Options
 from qmsla_qir.program.rewrite import Product, describe, rewritten
 from qmsla_qir.program.ring import Ring, ring
+from qmsla_qir.program.simplify.rings import Removed, simplified
 
 
 class RingDraft(Draft):
@@ -33,6 +34,9 @@ class RingDraft(Draft):
             )
         self.options, self.expression = options, describe(terms or products)
         self.real = all(term.is_real for term in terms)
+        self.removed = Removed()
+        if options.simplify:
+            terms, self.removed = simplified(terms, fuse=True)
         if options.balance:
             terms = [term._replace(factors=balanced(term.factors)) for term in terms]
         self.rings = [
@@ -73,4 +77,5 @@ class RingDraft(Draft):
         options = self.options
         reuse = options.reuse_qubits and any(any(made.bonds) for made in self.rings)
         facts |= {"expression": self.expression, "scale": self.scale, "real": self.real}
+        facts["removed"] = str(self.removed)
         return assemble(self, options.encoding, measure=options.measure, reuse=reuse, **facts)

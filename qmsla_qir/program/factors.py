@@ -1,0 +1,175 @@
+"""What a ring's factors are to the rewrites: unitaries, Paulis, and each other's adjoints."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from itertools import combinations
+
+import numpy as np
+
+from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.algebra.leaves import CircuitOperator, PauliString
+from qmsla_qir.algebra.sums import times
+from qmsla_qir.circuit.gates import Circuit, join
+from qmsla_qir.circuit.runs import AXES
+from qmsla_qir.circuit.simplify.cancel import cancelled
+from qmsla_qir.circuit.simplify.form import ROUNDING, Turn, to_form
+from qmsla_qir.circuit.simplify.lone import lone_matrices, tied_qubits
+from qmsla_qir.encode.blocks import gates_of
+from qmsla_qir.encode.matrices import PauliSum, ScaledIdentity
+from qmsla_qir.encode.pauli import letters_of
+from qmsla_qir.limits import check_limit
+from qmsla_qir.program.rewrite import Product
+
+Factors = tuple[Expression, ...]
+
+_MOST_COMPARED = 8  # circuits; among more, an inverse is known only if it is written as one
+PAULIS = np.array([np.eye(2), *AXES[:3]])
+
+
+def is_unitary(factor: Expression) -> bool:
+    """Whether the factor is just gates on whole qubits, with no flag and no scale."""
+    a = factor.operator
+    return a is not None and a.size == 1 << a.num_qubits and a.alpha == 1
+
+
+def gates_of_product(unitaries: Sequence[Expression], num_qubits: int) -> Circuit:
+    """Return the gates of U₁·U₂·…, those of the last factor first."""
+    made = {a: gates_of(a.block_encoding.blocks, num_qubits) for a in dict.fromkeys(unitaries)}
+    check_limit("gates", sum(len(made[a]) for a in unitaries), "The trace has at least {} gates")
+    return join(num_qubits, [made[a] for a in reversed(unitaries)])
+
+
+def qubits_of(factor: Expression) -> int:
+    return factor.shape[0].bit_length() - 1
+
+
+def unitary_of(gates: Circuit, name: str) -> Expression:
+    return CircuitOperator(gates, 1 << gates.num_qubits).renamed(name)
+
+
+def name_of(factors: Sequence[Expression]) -> str:
+    """Return a name for a product, in brackets if it has several factors."""
+    return factors[0].name if len(factors) == 1 else Product(1, (*factors,)).name.removeprefix("tr")
+
+
+def pauli_sum(factor: Expression) -> PauliSum | None:
+    return factor.source if isinstance(factor.source, PauliSum) else None
+
+
+def spelled(string: PauliString) -> str:
+    """Return the letter on each qubit, from qubit 0 up."""
+    letters = letters_of(string.x, string.z)
+    return "".join(letters.get(qubit, "I") for qubit in range(string.num_qubits))
+
+
+def string_of(letters: str, name: str) -> PauliString:
+    x, z = (sum(1 << q for q, s in enumerate(letters) if s in some) for some in ("XY", "ZY"))
+    return PauliString(len(letters), x, z, name=name)
+
+
+def adjoint_labels(factors: Factors) -> tuple[list[int], list[int]]:
+    """Return numbers for the factors and for their adjoints, equal where the matrices are."""
+    adjoints = {factor: factor.H for factor in dict.fromkeys(factors)}
+    numbers = {factor: number for number, factor in enumerate([*adjoints, *adjoints.values()])}
+    return [numbers[a] for a in factors], [numbers[adjoints[a]] for a in factors]
+
+
+def keeping_adjoints(rewrite: Callable[[Expression], Expression]) -> Callable[..., Expression]:
+    """Return the rewrite, made once for a factor and its adjoint, so that they stay adjoints."""
+    made: dict[Expression, Expression] = {}
+
+    def once(factor: Expression) -> Expression:
+        if factor not in made:
+            made[factor] = made[factor.H].H if factor.H in made else rewrite(factor)
+        return factor if made[factor] == factor else made[factor].renamed(factor.name)
+
+    return once
+
+
+def tidied(product: Product) -> Product:
+    """Return the product with its numbers in front, and each run of Pauli strings as one.
+
+    A circuit that is a Pauli string, or the inverse of another, is written as that.
+    """
+    coefficient, factors = product.coefficient, list[Expression]()
+    for factor in product.factors:
+        number, bare = _without_number(factor)
+        coefficient = times(coefficient, number)
+        for part in bare:
+            coefficient *= _append(factors, part)
+    while len(factors) > 1 and all(isinstance(factors[end], PauliString) for end in (0, -1)):
+        coefficient *= _append(factors, factors.pop(0))
+    size = product.factors[0].shape[0] if product.factors and not factors else 1
+    weight = product.weight * Fraction(size)
+    return _with_inverses(Product(coefficient, tuple(factors), weight))
+
+
+def _without_number(factor: Expression) -> tuple[complex, Factors]:
+    if len(factor.terms) == 1:
+        [(outer, operand)] = factor.terms
+        inner, bare = _without_number(operand)
+        return times(outer, inner), bare
+    if isinstance(factor.source, ScaledIdentity):
+        return factor.source.value, ()
+    if is_unitary(factor) and not isinstance(factor, PauliString):
+        return _as_string(factor) or (1, (factor,))
+    return 1, (factor,)
+
+
+def _as_string(unitary: Expression) -> tuple[complex, Factors] | None:
+    gates = gates_of_product([unitary], qubits_of(unitary))
+    if gates.is_symbolic or tied_qubits(gates):
+        return None
+    shares = np.einsum("pji,qij->qp", PAULIS, lone_matrices(gates, range(gates.num_qubits))) / 2
+    if np.count_nonzero(np.abs(shares) > ROUNDING) > gates.num_qubits:
+        return None
+    letters = "".join("IXYZ"[place] for place in np.abs(shares).argmax(axis=1))
+    number = cmath.exp(1j * gates.phase) * complex(shares.sum(axis=1).prod())
+    return number, (string_of(letters, unitary.name),)
+
+
+def _append(factors: list[Expression], factor: Expression) -> complex:
+    """Append a factor, or multiply it into the string before it. Return the phase left over."""
+    turns = 0
+    if factors and isinstance(factor, PauliString) and isinstance(factors[-1], PauliString):
+        a, b = factors[-1], factor
+        x, z = a.x ^ b.x, a.z ^ b.z
+        counts = [bits.bit_count() for bits in (a.x & a.z, b.x & b.z, a.z & b.x, x & z)]
+        turns = counts[0] + counts[1] + 2 * counts[2] - counts[3]  # each Y is i·X·Z
+        factor = PauliString(a.num_qubits, x, z).renamed(name_of([factors.pop(), b]))
+    if not isinstance(factor, PauliString) or factor.x | factor.z:
+        factors.append(factor)
+    return (1, 1j, -1, -1j)[turns % 4]
+
+
+def _with_inverses(product: Product) -> Product:
+    present = dict.fromkeys(product.factors)
+    single = [a for a in present if is_unitary(a) and a.H not in present]
+    for a, b in combinations(single if len(single) <= _MOST_COMPARED else (), 2):
+        if a.shape == b.shape and (number := _phase_of_product(a, b)):
+            return _with_inverses(
+                product._replace(
+                    coefficient=product.coefficient * number ** product.factors.count(b),
+                    factors=tuple(a.H if each == b else each for each in product.factors),
+                )
+            )
+    return product
+
+
+def _phase_of_product(a: Expression, b: Expression) -> complex | None:
+    """Return c if the gates of A·B cancel to c·I."""
+    first, second = (gates_of_product([each], qubits_of(a)) for each in (b, a))
+    if first.two_qubit_gates != second.two_qubit_gates:
+        return None
+    form = cancelled(to_form(join(first.num_qubits, [first, second])))
+    if not isinstance(form.phase, float):
+        return None
+    number = cmath.exp(1j * form.phase)
+    for gate in form.gates:
+        if not isinstance(gate, Turn) or abs(gate.matrix[0].imag) + abs(gate.matrix[1]) > ROUNDING:
+            return None
+        number *= round(gate.matrix[0].real)
+    return number

@@ -1,0 +1,195 @@
+"""Mirror axes: where one half of a ring is the adjoint of the other, so that it need not be built.
+
+Such a ring reads Tr(A·M†·B·M). A and B lie on the axis, and each is a Pauli sum or is absent.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import count, pairwise
+from typing import NamedTuple
+
+from qmsla_qir.algebra.expression import Expression, Operation, common_layout
+from qmsla_qir.algebra.leaves import PauliString, eye
+from qmsla_qir.algebra.lowered import State
+from qmsla_qir.algebra.products import product_of
+from qmsla_qir.circuit.gates import Circuit
+from qmsla_qir.encode.blocks import moved, transpose_blocks
+from qmsla_qir.encode.matrices import PauliSum
+from qmsla_qir.program.factors import (
+    Factors,
+    adjoint_labels,
+    gates_of_product,
+    is_unitary,
+    name_of,
+    pauli_sum,
+    qubits_of,
+    spelled,
+    tidied,
+)
+from qmsla_qir.program.rewrite import Product
+
+_MOST_TERMS = 10**6  # in the observable that two Pauli sums on one axis make together
+
+
+@dataclass(frozen=True)
+class Correlator:
+    """coefficient·weight·Tr(P·V†·Q·V), with P `before` the gates V and Q `after` them.
+
+    Letter i of a string is on qubit i.
+    """
+
+    coefficient: complex
+    weight: Fraction
+    before: str
+    gates: Circuit
+    after: str
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """coefficient·weight·⟨vec M|H|vec M⟩, where H's qubits are M's rows and then its columns."""
+
+    coefficient: complex
+    weight: Fraction
+    state: Expression
+    observable: PauliSum
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """coefficient·weight·Tr(M·M†·N·N†): the overlap of what two states hold in their rows."""
+
+    coefficient: complex
+    weight: Fraction
+    left: Expression
+    right: Expression
+
+
+Mirror = Correlator | Expectation | Overlap
+
+
+class Axis(NamedTuple):
+    """Tr(before·M†·after·M), where M is the product of `half`."""
+
+    before: Expression | None
+    half: Factors
+    after: Expression | None
+
+    @property
+    def ends(self) -> list[Expression]:
+        return [end for end in (self.before, self.after) if end]
+
+    @property
+    def is_correlator(self) -> bool:
+        strings = all(isinstance(end, PauliString) for end in self.ends)
+        return strings and all(map(is_unitary, self.half))
+
+
+def mirror(product: Product) -> Mirror | None:
+    """Return the cheapest way to measure a product from half of its ring, if it has a mirror."""
+    coefficient, factors, weight = tidied(product)
+    if not factors:
+        return Correlator(coefficient, weight, "", Circuit.of(0), "")
+    axis = min(axes(factors), key=_cost, default=None)
+    if axis is None:
+        return None
+    if axis.is_correlator:
+        size = qubits_of(factors[0])
+        before, after = (_letters(end, size) for end in (axis.before, axis.after))
+        return Correlator(coefficient, weight, before, gates_of_product(axis.half, size), after)
+    links = _links(axis.half or (eye(factors[0].shape[0]),))
+    if place := _bell_place(axis):
+        return Overlap(coefficient, weight, _chain(links[:place]).H, _chain(links[place:]))
+    return Expectation(coefficient, weight, _chain(links), _observable(axis))
+
+
+def axes(factors: Factors) -> Iterator[Axis]:
+    """Yield the ring's different axes that can be measured. One with a single end has `after`."""
+    (own, adjoint), size, seen = adjoint_labels(factors), len(factors), set()
+    for twice in range(size):  # twice the axis's place, which may be between two factors
+        if any(own[(twice - place) % size] != adjoint[place] for place in range(size)):
+            continue
+        if twice % 2 and size % 2:  # the far side of this axis goes through a factor
+            twice += size
+        places = [place % size for place in range(twice // 2 + 1, (twice + size + 1) // 2)]
+        if (labels := (own[twice // 2], *(own[place] for place in places))) in seen:
+            continue
+        seen.add(labels)
+        before, after = (
+            None if at % 2 else factors[at // 2 % size] for at in (twice + size, twice)
+        )
+        axis, terms = Axis(before, tuple(factors[place] for place in places), after), 1
+        for paulis in map(pauli_sum, axis.ends):
+            terms *= len(paulis.terms) if paulis else _MOST_TERMS + 1
+        if terms <= _MOST_TERMS:
+            yield axis
+
+
+def _cost(axis: Axis) -> tuple[bool, int, int]:
+    """Prefer no state at all, then nothing on the axis, then the fewest qubits to pair up."""
+    place = _bell_place(axis)
+    return not axis.is_correlator, len(axis.ends), _links(axis.half)[place].shape[0] if place else 0
+
+
+def _letters(end: Expression | None, size: int) -> str:
+    return spelled(end) if isinstance(end, PauliString) else "I" * size
+
+
+def _observable(axis: Axis) -> PauliSum:
+    """Return `after` on the rows, and the transpose of `before` on the columns."""
+    one = PauliSum(0, {(0, 0): 1 + 0j})
+    rows = (axis.after and pauli_sum(axis.after)) or one
+    cols = (axis.before and pauli_sum(axis.before.T)) or one
+    low = rows.num_qubits
+    terms = {
+        (x | u << low, z | v << low): c * d
+        for (x, z), c in rows.terms.items()
+        for (u, v), d in cols.terms.items()
+    }
+    return PauliSum(low + cols.num_qubits, terms)
+
+
+def _links(half: Factors) -> list[Expression]:
+    """Return the product as states, each with the operators beside it applied to it."""
+    places = [i for i, a in enumerate(half) if a.operator is None and not pauli_sum(a)]
+    starts = [0, *(place + 1 for place in places[:-1]), len(half)]
+    return [product_of(half[a:b]) for a, b in pairwise(starts) if a < b]
+
+
+def _bell_place(axis: Axis) -> int:
+    """Return how many links go to the left of a Bell measurement, or 0 if none is needed.
+
+    An odd chain is made with no loss, and so is one that ends in a vector. Any other is two odd
+    chains, joined at the smallest bond that allows.
+    """
+    links = [] if axis.ends else _links(axis.half)
+    if not links or len(links) % 2 or 1 in (links[0].shape[0], links[-1].shape[1]):
+        return 0
+    return min(range(1, len(links), 2), key=lambda place: links[place].shape[0])
+
+
+def _chain(links: list[Expression]) -> Expression:
+    """Return the links' product, in which every second link projects, as in a ring."""
+    if len(links) % 2 == 0 and links[0].shape[0] == 1 < links[-1].shape[1]:
+        return _chain([link.T for link in reversed(links)]).T.renamed(name_of(links))
+    result = links[0]
+    for middle, right in zip(links[1::2], links[2::2], strict=False):
+        result = Operation((result, middle, right), _through)
+    result = result if len(links) % 2 else product_of([result, links[-1]])
+    return result if len(links) == 1 else result.renamed(name_of(links))
+
+
+def _through(a: Expression, b: Expression, c: Expression) -> State:
+    """Return the state of A·B·C: B's transposed circuit runs on A's columns and C's rows."""
+    first = common_layout([(a, a.state.col), (b, b.state.row)])
+    second = common_layout([(b, b.state.col), (c, c.state.row)])
+    left, middle = a.state_in(cols=first), b.state_in(first, second)
+    right = c.state_in(rows=second).shifted(left.width)
+    fresh = count(right.width)
+    onto = middle.wires_onto(left.col.wires, right.row.wires, fresh)
+    blocks = right.blocks + moved(transpose_blocks(middle.blocks), onto)
+    state = left.then(blocks, middle.weight * right.weight)
+    return state._replace(width=next(fresh), col=right.col)

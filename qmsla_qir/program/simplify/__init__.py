@@ -1,0 +1,1 @@
+"""Exact simplification of a trace: smaller products with the same value."""

@@ -1,0 +1,153 @@
+"""Idle qubits, which leave the ring and give its value a factor. The others keep their order."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache, partial
+
+import numpy as np
+
+from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.algebra.leaves import CircuitState, Numbers, PauliString
+from qmsla_qir.algebra.registers import Register, layout_of
+from qmsla_qir.circuit.gates import Circuit
+from qmsla_qir.circuit.runs import Matrices
+from qmsla_qir.circuit.simplify.form import ROUNDING
+from qmsla_qir.circuit.simplify.lone import lone_matrices, restricted, tied_qubits
+from qmsla_qir.encode.matrices import PauliSum
+from qmsla_qir.program.factors import (
+    PAULIS,
+    Factors,
+    gates_of_product,
+    is_unitary,
+    keeping_adjoints,
+    pauli_sum,
+    qubits_of,
+    spelled,
+    string_of,
+    unitary_of,
+)
+from qmsla_qir.program.rewrite import Product
+from qmsla_qir.program.simplify.states import bond_after, circuit_state, is_whole
+from qmsla_qir.program.simplify.views import acts_on_qubits, letters_seen
+
+Kept = tuple[int, ...]  # the qubits of a bond that stay
+
+
+def without_idle_qubits(product: Product) -> Product:
+    if product.factors and all(map(acts_on_qubits, product.factors)):
+        return _without_lone_qubits(product)
+    return product._replace(factors=_without_zeros(product.factors))
+
+
+def _without_lone_qubits(product: Product) -> Product:
+    """Where a ring has no state, a qubit that meets no other gives the trace of a 2×2 matrix.
+
+    One that only a Pauli sum touches gives 2, and takes with it the terms that are not I there.
+    """
+    factors, size = product.factors, qubits_of(product.factors[0])
+    gates = {a: gates_of_product([a], size) for a in dict.fromkeys(factors) if is_unitary(a)}
+    busy = {qubit for circuit in gates.values() for qubit in circuit.busy_qubits()}
+    tied = {qubit for circuit in gates.values() for qubit in tied_qubits(circuit)}
+    seen = (letters_seen([a], size) for a in factors if a not in gates)
+    sums = Counter(q for letters in seen for q, letter in enumerate(letters) if letter != "I")
+    tied |= {qubit for qubit, times in sums.items() if times > 1 or qubit in busy}
+    if len(tied) == size:
+        return product
+    lone = sorted(busy - tied)
+    matrices = {a: _matrices(a, circuit, lone) for a, circuit in gates.items()}
+    total = np.tile(np.eye(2, dtype=complex), (len(lone), 1, 1))
+    for factor in factors:
+        total = total @ matrices[factor] if factor in matrices else total
+    traces = np.trace(total, axis1=1, axis2=2)
+    if (np.abs(traces) < ROUNDING).any():
+        return Product(0, ())
+    kept = tuple(sorted(tied))
+    narrowed = tuple(map(keeping_adjoints(partial(_narrowed, kept=kept)), factors))
+    phase = np.prod(traces / np.abs(traces))
+    weight = math.prod(map(Fraction, np.abs(traces)), start=product.weight)
+    idle = size - len(kept) - len(lone)
+    return Product(complex(product.coefficient * phase), narrowed, weight * 2**idle)
+
+
+def _matrices(unitary: Expression, gates: Circuit, qubits: list[int]) -> Matrices:
+    """Return what `_narrowed` takes from a unitary with these qubits."""
+    if not isinstance(unitary, PauliString):
+        return lone_matrices(gates, qubits)
+    letters = spelled(unitary)
+    return PAULIS[["IXYZ".index(letters[qubit]) for qubit in qubits]]
+
+
+def _narrowed(factor: Expression, kept: Kept) -> Expression:
+    """Return a unitary's gates on some qubits, or the terms of a Pauli sum that have no others."""
+    size = qubits_of(factor)
+    if len(kept) == size:
+        return factor
+    if isinstance(factor, PauliString):
+        letters = spelled(factor)
+        return string_of("".join(letters[qubit] for qubit in kept), factor.name)
+    if (paulis := pauli_sum(factor)) is None:
+        return unitary_of(restricted(gates_of_product([factor], size), kept), factor.name)
+    outside = ~sum(1 << qubit for qubit in kept)
+    terms = [
+        ((_packed(x, kept), _packed(z, kept)), c)
+        for (x, z), c in paulis.terms.items()
+        if not (x | z) & outside
+    ]
+    return Numbers(PauliSum.from_terms(len(kept), terms), name=factor.name)
+
+
+def _packed(bits: int, kept: Kept) -> int:
+    return sum((bits >> qubit & 1) << place for place, qubit in enumerate(kept))
+
+
+def _without_zeros(factors: Factors) -> Factors:
+    """Drop each qubit of a bond that is |0⟩ in the states at both ends, and untouched between."""
+    states = list(map(cache(circuit_state), factors))
+    busy = cache(lambda state: set(state.gates.busy_qubits()))
+    rows: dict[int, Kept] = {}
+    cols: dict[int, Kept] = {}
+    result = list(factors)
+    narrowing = cache(lambda kept: keeping_adjoints(partial(_narrowed, kept=kept)))
+    for place, left in enumerate(states):
+        between, stop = bond_after(factors, place) if left else ((), place)
+        if left and (right := states[stop]) and is_whole(left.col) and is_whole(right.row):
+            letters = letters_seen(between, len(left.col.wires))
+            kept = cols[place] = rows[stop] = tuple(
+                qubit
+                for qubit, (a, b) in enumerate(zip(left.col.wires, right.row.wires, strict=True))
+                if letters[qubit] != "I" or a in busy(left) or b in busy(right)
+            )
+            for step, factor in enumerate(between, place + 1):
+                result[step % len(factors)] = narrowing(kept)(factor)
+    made: dict[tuple[Expression, Kept | None, Kept | None], Expression] = {}
+    for place, (factor, state) in enumerate(zip(factors, states, strict=True)):
+        row, col = rows.get(place), cols.get(place)
+        if state and (factor, row, col) not in made:
+            twin = made.get((factor.H, col, row))
+            made[factor, row, col] = twin.H if twin else _narrowed_state(factor, state, row, col)
+        result[place] = made[factor, row, col].renamed(factor.name) if state else result[place]
+    return tuple(result)
+
+
+def _narrowed_state(
+    factor: Expression, state: CircuitState, row: Kept | None, col: Kept | None
+) -> Expression:
+    """Return the state with these qubits of its registers, and without flags that have no gate."""
+    registers = [_part(state.row, row), _part(state.col, col)]
+    kept = sorted({*state.gates.busy_qubits(), *registers[0].wires, *registers[1].wires})
+    if len(kept) == state.gates.num_qubits:
+        return factor
+    wires: Sequence[int] = np.searchsorted(kept, range(state.gates.num_qubits)).tolist()
+    rows, cols = (register.moved(wires) for register in registers)
+    return replace(state, gates=restricted(state.gates, kept), row=rows, col=cols)
+
+
+def _part(register: Register, kept: Kept | None) -> Register:
+    if kept is None:
+        return register
+    return Register(tuple(register.wires[qubit] for qubit in kept), layout_of(1 << len(kept)))

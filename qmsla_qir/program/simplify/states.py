@@ -1,0 +1,148 @@
+"""States that circuits prepare: what they can take in, and what the ring cannot see of them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+from itertools import count
+
+from qmsla_qir.algebra.expression import Expression, Flipped
+from qmsla_qir.algebra.leaves import CircuitState, PauliString
+from qmsla_qir.algebra.registers import Register, layout_of
+from qmsla_qir.circuit.gates import join
+from qmsla_qir.circuit.simplify.cones import ANY, View
+from qmsla_qir.circuit.simplify.shorten import Ends, shortened
+from qmsla_qir.program.factors import (
+    Factors,
+    gates_of_product,
+    keeping_adjoints,
+    name_of,
+    spelled,
+    string_of,
+)
+from qmsla_qir.program.simplify.unitaries import with_conjugations
+from qmsla_qir.program.simplify.views import acts_on_qubits, letters_seen
+
+
+def circuit_state(factor: Expression) -> CircuitState | None:
+    """Return the factor as gates and registers, if it is a circuit's state or a flip of one."""
+    if not isinstance(factor, Flipped):
+        return factor if isinstance(factor, CircuitState) else None
+    if (a := circuit_state(factor.operands[0])) is None:
+        return None
+    row, col = (a.col, a.row) if factor.transposed else (a.row, a.col)
+    gates = a.gates.conjugate() if factor.conjugated else a.gates
+    return replace(a, gates=gates, row=row, col=col, name=factor.name)
+
+
+def is_whole(register: Register) -> bool:
+    """Whether every basis state of the register's wires counts, so that there is no padding."""
+    return register.size == 1 << len(register.wires)
+
+
+def bond_after(factors: Factors, place: int) -> tuple[Factors, int]:
+    """Return the unitaries and Paulis that follow a factor, and the place of the next other one."""
+    stop = next(i for i in count(place + 1) if not acts_on_qubits(factors[i % len(factors)]))
+    return (factors * 2)[place + 1 : stop], stop % len(factors)
+
+
+def with_evolutions_in_states(factors: Factors) -> Factors:
+    """Return the ring with N·N† for each U·M·M†·U†, where N is M's circuit and then U's."""
+
+    @cache
+    def evolved(centre: Factors, inverse: Factors) -> Factors:
+        a, run = circuit_state(centre[0]), [factor.H for factor in reversed(inverse)]
+        assert a is not None
+        width = a.gates.num_qubits
+        gates = gates_of_product(run, len(a.row.wires)).on(a.row.wires, width)
+        state = a.with_gates(join(width, [a.gates, gates])).renamed(name_of([*run, a]))
+        return state, state.H
+
+    pairs = enumerate(zip(factors, factors[1:] + factors[:1], strict=True))
+    centres = [(place, 2) for place, (a, b) in pairs if circuit_state(a) and b == a.H]
+    return with_conjugations(factors, centres, evolved)
+
+
+def with_vectors_in_states(factors: Factors) -> Factors:
+    """Return the ring with v†·M as one circuit, M's and then v's undone, where gates cancel."""
+    made: dict[tuple[Expression, Expression], Expression | None] = {}
+    parts: dict[int, Factors] = {}
+    for place, (a, b) in enumerate(zip(factors, factors[1:] + factors[:1], strict=True)):
+        after = (place + 1) % len(factors)
+        if after == place or place in parts or after in parts or b == a.H:
+            continue
+        if (a, b) not in made:
+            made[a, b] = state = _contracted(a, b, closed=len(factors) == 2)
+            made.setdefault((b.H, a.H), state and state.H)
+        if state := made[a, b]:
+            parts[place], parts[after] = (state,), ()
+    return tuple(a for place, factor in enumerate(factors) for a in parts.get(place, (factor,)))
+
+
+def _contracted(first: Expression, second: Expression, *, closed: bool) -> Expression | None:
+    """Return the state of a product with a vector at one end, or of its trace if `closed`."""
+    if first.shape[0] > 1 and not closed:
+        state = _contracted(second.T, first.T, closed=False) if second.shape[1] == 1 else None
+        return state and state.T.renamed(name_of([first, second]))
+    a, b = circuit_state(first), circuit_state(second)
+    if a is None or b is None or not a.col.wires:
+        return None
+    col = b.col if closed else Register()
+    if (a.col.layout, a.row.layout) != (b.row.layout, col.layout):
+        return None
+    fresh = count(b.gates.num_qubits)
+    onto = a.state.wires_onto(col.wires, b.row.wires, fresh)
+    width = next(fresh)
+    gates = shortened(join(width, [b.gates, a.gates.transpose().on(onto, width)]))[0]
+    if gates.two_qubit_gates >= sum(shortened(c.gates)[0].two_qubit_gates for c in (a, b)):
+        return None
+    kept = Register() if closed else b.col
+    return CircuitState(gates, Register(), kept, a.norm * b.norm).renamed(name_of([a, b]))
+
+
+def without_unseen_gates(factors: Factors) -> Factors:
+    """Return the ring with each circuit state cut down to what its neighbours can see."""
+    for place, factor in enumerate(factors if len(factors) == 3 else ()):
+        a, adjoint, pauli = circuit_state(factor), factors[place - 2], factors[place - 1]
+        if a and is_whole(a.col) and isinstance(pauli, PauliString) and adjoint == factor.H:
+            return _expectation(a, pauli)
+
+    @keeping_adjoints
+    def trimmed(factor: Expression) -> Expression:
+        if (a := circuit_state(factor)) is None:
+            return factor
+        gates, _ = shortened(a.gates, Ends(after=_view(factors, factor, a), from_zero=True))
+        return factor if gates is a.gates else a.with_gates(gates)
+
+    # A leaf goes before its adjoint, whose Paulis would be on the columns.
+    for factor in sorted(factors, key=lambda factor: isinstance(factor, Flipped)):
+        trimmed(factor)
+    return tuple(map(trimmed, factors))
+
+
+def _expectation(a: CircuitState, pauli: PauliString) -> Factors:
+    """Return Tr(M†·P·M) as ⟨ψ|Q|ψ⟩. P may spread to the columns, so all are made rows."""
+    wires, letters = sorted(a.row.wires + a.col.wires), [ANY] * a.gates.num_qubits
+    own = dict(zip(a.row.wires, spelled(pauli), strict=True))
+    for wire in wires:
+        letters[wire] = own.get(wire, "I")
+    gates, ends = shortened(a.gates, Ends(after=View("".join(letters)), from_zero=True))
+    assert ends.after is not None
+    rows = Register(tuple(wires), layout_of(1 << len(wires)))
+    state = replace(a, gates=gates, row=rows, col=Register())
+    return state.H, string_of("".join(ends.after.letters[w] for w in wires), pauli.name), state
+
+
+def _view(factors: Factors, factor: Expression, a: CircuitState) -> View | None:
+    """Return what the ring sees of a state, on the sides where it always faces its adjoint."""
+    if factors.count(factor) != factors.count(factor.H):
+        return None
+    letters = [ANY] * a.gates.num_qubits
+    for register, left, right in (a.row, factor.H, factor), (a.col, factor, factor.H):
+        bonds = [bond_after(factors, place) for place, each in enumerate(factors) if each == left]
+        if is_whole(register) and all(factors[stop] == right for _, stop in bonds):
+            seen = letters_seen((b for between, _ in bonds for b in between), len(register.wires))
+            for wire, letter in zip(register.wires, seen, strict=True):
+                letters[wire] = letter
+    cut = frozenset(a.row.wires if factors.count(factor) > 1 else ())
+    return View("".join(letters), is_string=False, cut=cut)

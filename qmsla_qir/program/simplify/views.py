@@ -1,0 +1,50 @@
+"""What the factors on one bond let a trace see of its qubits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import reduce
+from operator import or_
+
+from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.algebra.leaves import PauliString
+from qmsla_qir.circuit.simplify.cones import ANY, View
+from qmsla_qir.program.factors import (
+    gates_of_product,
+    is_unitary,
+    pauli_sum,
+    qubits_of,
+    spelled,
+)
+
+
+def acts_on_qubits(factor: Expression) -> bool:
+    """Whether we can tell which qubits of its bond the factor leaves alone."""
+    return is_unitary(factor) or pauli_sum(factor) is not None
+
+
+def letters_seen(factors: Iterable[Expression], num_qubits: int) -> str:
+    """Return for each qubit the one Pauli that the factors may have there, or I, or `ANY`."""
+    masks = dict.fromkeys("XYZ", 0)
+    for factor in dict.fromkeys(factors):
+        if paulis := pauli_sum(factor):
+            for x, z in paulis.terms:
+                masks = {
+                    "X": masks["X"] | x & ~z,
+                    "Y": masks["Y"] | x & z,
+                    "Z": masks["Z"] | z & ~x,
+                }
+        elif is_unitary(factor):
+            busy = gates_of_product([factor], num_qubits).busy_qubits()
+            touched = reduce(or_, (1 << qubit for qubit in busy), 0)
+            masks = {letter: mask | touched for letter, mask in masks.items()}
+        else:
+            return ANY * num_qubits
+    found = ([s for s in masks if masks[s] >> qubit & 1] or ["I"] for qubit in range(num_qubits))
+    return "".join(some[0] if len(some) == 1 else ANY for some in found)
+
+
+def view_of(factor: Expression) -> View:
+    if isinstance(factor, PauliString):
+        return View(spelled(factor))
+    return View(letters_seen([factor], qubits_of(factor)), is_string=False)

@@ -130,6 +130,7 @@ def _batches(best: Candidate, budget: Budget, options: Options, real: bool) -> S
     options = replace(options, part="real" if real else "both", tilt=_EVEN_TILT if real else None)
     programs = [compile_trace([term], options) for term in tracked([*best.terms], "Compiling")]
     programs = [Compiled(replace(p.manifest, real=real), p.circuit) for p in programs]
+    programs = [program for program in programs if program.manifest.scale]  # simplified to 0
     total = sum(program.manifest.scale for program in programs)
     shares = [program.manifest.scale / total for program in programs]
     if budget.error is not None:

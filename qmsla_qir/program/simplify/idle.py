@@ -66,6 +66,13 @@ def _without_lone_qubits(product: Product) -> Product:
     traces = np.trace(total, axis1=1, axis2=2)
     if (np.abs(traces) < ROUNDING).any():
         return Product(0, ())
+    if not tied:  # then these are the whole question, which is the device's to answer
+        cancelled = np.abs(traces) > 2 - ROUNDING
+        tied, lone = (
+            set(np.compress(~cancelled, lone).tolist()),
+            np.compress(cancelled, lone).tolist(),
+        )
+        traces = traces[cancelled]
     kept = tuple(sorted(tied))
     narrowed = tuple(map(keeping_adjoints(partial(_narrowed, kept=kept)), factors))
     phase = np.prod(traces / np.abs(traces))

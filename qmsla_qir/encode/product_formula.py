@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qmsla_qir.circuit.gates import CX, CZ, NAMES, RX, RY, RZ, Builder, Circuit, H, join
+from qmsla_qir.circuit.statevector import prepared
 from qmsla_qir.encode.pauli import letters_of
 from qmsla_qir.limits import check_limit
 
@@ -23,7 +24,8 @@ Term = tuple[int, int, float]  # the masks x and z of a Pauli string, and its co
 _Group = list[Term]  # one term, or up to three that commute on one pair of qubits
 
 _QUARTER = math.pi / 2
-_QUARTER_TURNS = {"s": (RZ, 1), "sdg": (RZ, -1), "sx": (RX, 1), "sxdg": (RX, -1)}
+_QUARTER_TURNS = {"s": (RZ, 1), "sdg": (RZ, -1), "sx": (RX, 1), "sxdg": (RX, -1), "y": (RY, 2)}
+_SIMULATED = 16  # qubits, up to which a state vector gives a Clifford circuit's phase
 _NETWORK_SIZE = 200_000  # terms × qubits, past which searching for a network takes too long
 # What the gates that turn a letter into Z make of the other two, with the sign.
 _IMAGES = {
@@ -69,10 +71,7 @@ def product_formula(
         for now, then in pairwise([*lengths, 0.0]):
             forms[0] += [(between, now / 2), (inner, now), (back, now / 2)]
             forms[0].append((outer, (now + then) / 2))
-    if network := _network(num_qubits, [term for group in moving for term in group]):
-        back = network.undoing() if order == 1 else network.mirrored()
-        share = 1.0 if order == 1 else 0.5
-        forms.append([(sweep, share * now) for now in lengths for sweep in (network, back)])
+    forms += _networks(num_qubits, [term for group in moving for term in group], lengths, order)
     best = min(forms, key=lambda form: sum(sweep.two_qubit_gates for sweep, _ in form))
     size = sum(len(sweep.gates) for sweep, _ in best)
     check_limit("gates", size, "The product formula has {} gates")
@@ -97,11 +96,6 @@ class _Sweep:
         """Return the same terms in the opposite order, which is the inverse at a negative time."""
         gates, turns = self.gates.inverse(), self.turns[::-1]
         return _Sweep(replace(gates, angle=np.where(turns, -gates.angle, gates.angle)), turns)
-
-    def undoing(self) -> _Sweep:
-        """Return the inverse of the gates that do not turn with time."""
-        gates = replace(self.gates[~self.turns], phase=self.gates.phase).inverse()
-        return _Sweep(gates, np.zeros(len(gates), bool))
 
 
 class _Writer(Builder):
@@ -240,29 +234,59 @@ def _pair(out: _Writer, low: int, high: int, rates: Sequence[float]) -> None:
     out.phase_gate(low, -_QUARTER)
 
 
-def _network(num_qubits: int, terms: Sequence[Term]) -> _Sweep | None:
-    """Return Rustiq's network for long strings, which never returns to the first frame.
+def _networks(
+    num_qubits: int, terms: Sequence[Term], lengths: Sequence[float], order: int
+) -> Iterator[list[tuple[_Sweep, float]]]:
+    """Yield the forms that suit long strings: a network for each step, and one for all steps."""
+    longest = max(((x | z).bit_count() for x, z, _ in terms), default=0)
+    if longest < 3 or len(terms) * num_qubits > _NETWORK_SIZE:
+        return
+    step = _network(num_qubits, terms)
+    back, share = (_undoing(step), 1.0) if order == 1 else (step.mirrored(), 0.5)
+    yield [(sweep, share * length) for length in lengths for sweep in (step, back)]
+    turns = terms if order == 1 else [*terms, *terms[::-1]]
+    if len(turns) * len(lengths) * num_qubits <= _NETWORK_SIZE // 4 and num_qubits <= _SIMULATED:
+        whole = _network(num_qubits, [(x, z, c * share * t) for t in lengths for x, z, c in turns])
+        yield [(whole, 1.0), (_undoing(whole), 1.0)]
 
-    It is the terms' rotations followed by some Clifford, which the gates after it must undo.
-    """
-    letters = [*map(_letters, terms)]
-    if max(map(len, letters), default=0) < 3 or len(terms) * num_qubits > _NETWORK_SIZE:
-        return None
-    from qiskit.synthesis import synth_pauli_network_rustiq
 
-    rotations = [
-        ("".join(each.values()), list(each), 2 * c)
-        for each, (_, _, c) in zip(letters, terms, strict=True)
-    ]
-    circuit = synth_pauli_network_rustiq(num_qubits, rotations, upto_clifford=True)
-    out = _Writer(num_qubits)
+def _network(num_qubits: int, terms: Sequence[Term]) -> _Sweep:
+    """Return the rotations in a Clifford frame that keeps changing, and is not undone."""
+    from qiskit.synthesis import synth_pauli_network_mcts
+
+    strings = [(letters_of(x, z), 2 * c) for x, z, c in terms]
+    rotations = [("".join(letters.values()), list(letters), rate) for letters, rate in strings]
+    return _from_qiskit(synth_pauli_network_mcts(num_qubits, rotations, upto_clifford=True))
+
+
+def _from_qiskit(circuit: Any) -> _Sweep:
+    """Return Clifford gates, up to a phase, and rotations, which are taken to turn with time."""
+    out = _Writer(circuit.num_qubits)
     for step in circuit.data:
-        *control, target = (circuit.find_bit(qubit).index for qubit in step.qubits)
+        qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
         if step.params:
-            out.turn(NAMES.index(step.name), target, step.params[0])
+            out.turn(NAMES.index(step.name), qubits[0], step.params[0])
         elif step.name in _QUARTER_TURNS:
-            kind, sign = _QUARTER_TURNS[step.name]
-            out.rotate(kind, target, sign * _QUARTER)
+            kind, count = _QUARTER_TURNS[step.name]
+            out.rotate(kind, qubits[0], count * _QUARTER)
+        elif step.name == "swap":
+            for pair in (qubits, qubits[::-1], qubits):
+                out.cx(*pair)
         else:
-            out.add(NAMES.index(step.name), target, *control)
+            out.add(NAMES.index(step.name), *qubits[::-1])
     return out.sweep()
+
+
+def _undoing(network: _Sweep) -> _Sweep:
+    """Return the inverse of a network's frame, made afresh if its phase can be found."""
+    from qiskit.quantum_info import Clifford
+    from qiskit.synthesis import synth_clifford_greedy
+
+    frame = network.gates[~network.turns]
+    forms = [frame.inverse()]
+    if frame.num_qubits <= _SIMULATED:
+        fresh = _from_qiskit(synth_clifford_greedy(Clifford(frame.to_qiskit()).adjoint())).gates
+        phase = np.angle(prepared(join(frame.num_qubits, [frame, fresh]))[0])
+        forms.append(replace(fresh, phase=-round(phase * 4 / math.pi) * math.pi / 4))
+    gates = min(forms, key=lambda form: form.two_qubit_gates)
+    return _Sweep(gates, np.zeros(len(gates), bool))

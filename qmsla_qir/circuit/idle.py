@@ -6,8 +6,9 @@ import cmath
 import math
 from collections.abc import Collection
 
-from qmsla_qir.circuit.gates import CX, CZ, MEASURE, RZ, Builder, Circuit, H
-from qmsla_qir.circuit.steer import ROUNDING, Qubit, add_about_axis, turn
+from qmsla_qir.circuit.clusters import APART, ZERO, Clusters
+from qmsla_qir.circuit.gates import CX, MEASURE, RZ, Builder, Circuit
+from qmsla_qir.circuit.steer import add_about_axis
 from qmsla_qir.errors import QmslaError
 
 _Axis = tuple[float, float]  # polar angle and azimuth
@@ -32,34 +33,17 @@ def _idle_axes(block: Circuit, switches: Collection[int]) -> dict[int, _Axis]:
     """
     listed = list(range(len(block)))
     for gates, order in ((block, listed), (block.inverse(), listed[::-1])):
-        states: dict[int, Qubit | None] = {}
-        axes = {}
+        branch, axes = Clusters([ZERO] * block.num_qubits, 100 * APART), {}
         for position, (kind, target, control, angle) in zip(order, gates.rows(), strict=True):
-            state = states.get(target, (1, 0))
             if target in switches or kind >= MEASURE:
                 continue
             if control in switches:
-                if state is None:
+                if (state := branch.state(target)) is None:
                     break
                 a, b = state
                 axes[position] = 2 * math.atan2(abs(b), abs(a)), cmath.phase(b) - cmath.phase(a)
-            elif control < 0:
-                states[target] = state and turn(state, kind, angle)
             else:
-                states[control], states[target] = _pair(states.get(control, (1, 0)), state, kind)
+                branch.apply(kind, target, control, angle)
         else:
             return axes
     raise QmslaError("These blocks cannot be calibrated. Compile with --encoder tree.")
-
-
-def _pair(control: Qubit | None, target: Qubit | None, kind: int) -> tuple[Qubit | None, ...]:
-    """Return two qubits' states after CX or CZ, with None for one that may be entangled."""
-    if control and abs(control[1]) < 10 * ROUNDING:
-        return control, target
-    if control and abs(control[0]) < 10 * ROUNDING:
-        return control, target and turn(target, kind, 0.0)
-    if target:
-        plus, minus = turn(target, H, 0.0) if kind == CX else target
-        if min(abs(plus), abs(minus)) < 10 * ROUNDING:
-            return control if abs(plus) > 0.5 else control and turn(control, CZ, 0.0), target
-    return None, None

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,10 +75,10 @@ def _in_magic_basis(matrices: Matrices) -> Matrices:
 
 def _squared(magic: Matrices) -> Matrices:
     """Return UᵀU, in which the one-qubit gates after the interaction cancel."""
-    return np.swapaxes(magic, -1, -2) @ magic
+    return np.asarray(np.swapaxes(magic, -1, -2) @ magic)
 
 
-def _coordinates(eigenvalues: Matrices) -> NDArray[np.float64]:
+def _coordinates(eigenvalues: NDArray[Any]) -> NDArray[np.float64]:
     """Return a, b and c from the eigenvalues of UᵀU, in their order."""
     halves = np.angle(eigenvalues) / 2
     halves[..., 3] = -halves[..., :3].sum(axis=-1)

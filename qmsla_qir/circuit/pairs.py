@@ -57,7 +57,7 @@ def distinct_blocks(circuit: Circuit, blocks: list[Pair]) -> tuple[list[Circuit]
     local = Circuit(2, gates.kind, target, control, gates.angle)
     codes, angles = (2 * gates.kind + target).tolist(), gates.angle.tolist()
     numbers: dict[tuple[object, ...], int] = {}
-    distinct, which, start = [], [], 0
+    distinct, which, start = list[Circuit](), [], 0
     for size in sizes:
         part = slice(start, start := start + size)
         which.append(numbers.setdefault((*codes[part], *angles[part]), len(numbers)))

@@ -2,30 +2,32 @@
 
 The steered form of U has one more qubit, the *switch*. Where the switch is 1 it is U. Where it
 is 0 (the *idle* branch) every gate of U still runs, but reflections of one CX each keep the
-qubits in a product state that ends in |0…0⟩ with no phase. So it is idle on |0…0⟩ alone.
+qubits in a product state that ends in |0…0⟩ with no phase. So it is idle on |0…0⟩ alone,
+or on another product state that is given.
 """
 
 from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from qmsla_qir.circuit.clusters import ZERO, Qubit, turn
 from qmsla_qir.circuit.gates import CX, CZ, RX, RY, RZ, Builder, Circuit, H, X, join
+from qmsla_qir.circuit.reflections import Route, routes
 from qmsla_qir.circuit.runs import product, runs, target_matrices
-
-Qubit = tuple[complex, complex]
 
 ROUNDING = 1e-13  # an amplitude below this is what rounding left of an exact zero
 _LONG_RUN = 100  # gates; a shorter run is quicker to follow one by one
-_ROOT_HALF = math.sqrt(0.5)
+_NEGLIGIBLE = 0.01  # reflections for each two-qubit gate; a tree that needs fewer is left so
 
 
 def steer(circuit: Circuit) -> Circuit:
-    """Return the steered form, with the switch as the highest qubit.
+    """Return the form steered gate by gate, with the switch as the highest qubit.
 
     The idle branch is followed backwards from |0…0⟩. A reflection goes wherever a two-qubit gate
     would entangle it, and on each qubit that does not come back to |0⟩. A tree of multiplexers
@@ -42,10 +44,72 @@ def steer(circuit: Circuit) -> Circuit:
     return walk.finish()
 
 
-def steer_cheapest(circuit: Circuit) -> Circuit:
-    """Return the cheaper of steering from the end and steering from the start."""
-    forms = steer(circuit), steer(circuit.transpose()).transpose()
-    return min(forms, key=lambda form: form.two_qubit_gates)
+def steer_cheapest(
+    circuit: Circuit, start: Sequence[Qubit] | None = None, end: Sequence[Qubit] | None = None
+) -> Circuit:
+    """Return the cheapest form found by gates or by blocks, from the start or from the end.
+
+    The idle branch takes the product state `start`, by default |0…0⟩, to `end`, by default
+    `start`, with no phase.
+    """
+    start = start or [ZERO] * circuit.num_qubits
+    end = end or start
+    before, after = _preparing(start), _preparing(end)
+    framed = join(circuit.num_qubits, [before, circuit, after.inverse()])
+    forms = steer(framed), steer(framed.transpose()).transpose()
+    best = min(forms, key=lambda form: form.two_qubit_gates)
+    count = best.two_qubit_gates - circuit.two_qubit_gates
+    if count > min(circuit.num_qubits, _NEGLIGIBLE * circuit.two_qubit_gates):
+        back = [[(a.conjugate(), b.conjugate()) for a, b in states] for states in (end, start)]
+        transposed = circuit.transpose()
+        found = [(circuit, route) for route in routes(circuit, start, end)]
+        found += [(transposed, route) for route in routes(transposed, *back)]
+        gates, route = min(found, key=lambda each: len(each[1].reflections))
+        if len(route.reflections) < count:
+            steered = _along(gates, route)
+            return steered if gates is circuit else steered.transpose()
+    return join(best.num_qubits, [before.inverse(), best, after])
+
+
+def _preparing(states: Sequence[Qubit]) -> Circuit:
+    """Return one-qubit gates that take |0…0⟩ to a product state, with its phase."""
+    out = Builder(len(states))
+    for qubit, (a, b) in enumerate(states):
+        out.rotate(RY, qubit, 2 * math.atan2(abs(b), abs(a)))
+        out.phase_gate(qubit, cmath.phase(b) - cmath.phase(a) if b else 0.0)
+        out.phase += cmath.phase(a)
+    return out.build()
+
+
+def _along(circuit: Circuit, route: Route) -> Circuit:
+    """Return the circuit steered by the route's reflections."""
+    switch, angles = circuit.num_qubits, circuit.angle.copy()
+    unbound = [rate * angle for angle, rate in route.unbound.items() if abs(rate) > 1e-14]
+    out = _phases(circuit, sum(unbound, route.phase))
+    places = [0] * len(out)
+    for position, qubit, (a, b), in_middle in route.reflections:
+        if in_middle:
+            angles[position] /= 2
+            out.rotate(int(circuit.kind[position]), qubit, angles[position])
+        polar, azimuth = 2 * math.atan2(abs(b), abs(a)), cmath.phase(b * a.conjugate())
+        if abs(abs(azimuth) - math.pi) < 1e-15:  # keeps a real circuit's gates real
+            polar, azimuth = -polar, 0.0
+        add_about_axis(out, qubit, polar, azimuth, [(X, -1), (CX, switch)])
+        places += [position] * (len(out) - len(places))
+    whole = join(switch + 1, [out.build(), replace(circuit, angle=angles)[:]])
+    order = np.argsort(np.r_[places, np.arange(len(circuit))], kind="stable")
+    return replace(whole[order], phase=whole.phase)
+
+
+def _phases(circuit: Circuit, idle: Any) -> Builder:
+    """Start a steered form with the phases that make its active branch exact and its idle one 1."""
+    out = Builder(circuit.num_qubits + 1)
+    relative = circuit.phase + idle
+    if isinstance(relative, float):
+        relative = math.remainder(relative, 2 * math.pi)
+    out.phase = -idle
+    out.phase_gate(circuit.num_qubits, relative)
+    return out
 
 
 def with_switch_at(circuit: Circuit, switch: int, value: int) -> Circuit:
@@ -56,21 +120,6 @@ def with_switch_at(circuit: Circuit, switch: int, value: int) -> Circuit:
     kind = np.where(controlled, circuit.kind - CX + X, circuit.kind)
     plain = replace(circuit, kind=kind, control=np.where(controlled, -1, circuit.control))
     return replace(plain[~turns if value else ~(turns | controlled)], phase=phase)
-
-
-def turn(qubit: Qubit, kind: int, angle: float) -> Qubit:
-    """Return a qubit's state after a one-qubit gate, or after CX or CZ with the control at 1."""
-    a, b = qubit
-    if kind <= RZ:
-        c, s = math.cos(angle / 2), math.sin(angle / 2)
-        if kind == RY:
-            return c * a - s * b, s * a + c * b
-        if kind == RX:
-            return c * a - 1j * s * b, c * b - 1j * s * a
-        return complex(c, -s) * a, complex(c, s) * b
-    if kind == H:
-        return (a + b) * _ROOT_HALF, (a - b) * _ROOT_HALF
-    return (b, a) if kind in (X, CX) else (a, -b)
 
 
 def add_about_axis(out: Builder, target: int, polar: float, azimuth: float, gates: Any) -> None:
@@ -139,11 +188,7 @@ class _Walk:
             if self._value(qubit) != 0:
                 self._reflect(head, qubit)
         idle = self.phase + sum(cmath.phase(a) for a, _ in self.state)
-        head.phase = idle
-        relative = self.circuit.phase - idle
-        if isinstance(relative, float):
-            relative = math.remainder(relative, 2 * math.pi)
-        head.phase_gate(self.switch, relative)
+        head.extend(_phases(self.circuit, -idle).build())
         parts, position = [head.build()], 0
         for start, stop, edit in reversed(self.edits):
             parts += [self.circuit[position:start], edit]

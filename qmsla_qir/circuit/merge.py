@@ -70,7 +70,7 @@ def _merged_once(circuit: Circuit) -> tuple[Circuit, bool]:
 def _in_magic_basis(matrices: Matrices) -> Matrices:
     """Return the matrices in the magic basis, each scaled to the determinant 1."""
     scaled: Matrices = matrices / np.linalg.det(matrices)[..., None, None] ** 0.25
-    return _MAGIC.conj().T @ scaled @ _MAGIC
+    return np.asarray(_MAGIC.conj().T @ scaled @ _MAGIC)
 
 
 def _squared(magic: Matrices) -> Matrices:

@@ -46,7 +46,7 @@ def as_matrix(given: Any, name: str) -> Matrix:
 
 def _converted(given: Any, name: str) -> Any:
     """Return another library's object in a form that we take, by that library's own account."""
-    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(given).__mro__}
+    kinds = {(str(kind.__module__).split(".")[0], kind.__name__) for kind in type(given).__mro__}
     if ("networkx", "Graph") in kinds:
         import networkx
 

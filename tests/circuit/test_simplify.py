@@ -5,11 +5,13 @@ import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator, Pauli, Statevector, partial_trace
+from qiskit.synthesis import synth_qft_full
 
 from circuits import random_gates
 from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.circuit.simplify.cones import View
 from qmsla_qir.circuit.simplify.shorten import Ends, around_cycle, shortened
+from qmsla_qir.circuit.simplify.swaps import without_swaps
 
 SEEDS = range(40)
 
@@ -137,3 +139,19 @@ def test_unbound_angles_cancel_and_leave_the_cone():
     u, v = (Operator(c.assign_parameters([0.7])).data for c in (circuit, short.to_qiskit()))
     expected = u.conj().T @ pauli("XIII") @ u
     np.testing.assert_allclose(v.conj().T @ pauli(ends.after.letters) @ v, expected, atol=1e-12)
+
+
+def test_a_string_takes_in_swaps_unless_gates_would_move_to_new_pairs():
+    fourier = synth_qft_full(4)
+    fourier.swap(0, 2)
+    fourier.compose(random_gates(np.random.default_rng(0), 4, 30), inplace=True)
+    circuit = from_qiskit(fourier)
+    short, view = without_swaps(circuit, View("XYZI"))
+    assert short.two_qubit_gates == circuit.two_qubit_gates - 9
+    u, v = matrix(circuit), matrix(short)
+    expected = u.conj().T @ pauli("XYZI") @ u
+    np.testing.assert_allclose(v.conj().T @ pauli(view.letters) @ v, expected, atol=1e-12)
+    routed = QuantumCircuit(3)
+    routed.swap(0, 1)
+    routed.rxx(0.3, 1, 2)
+    assert without_swaps(from_qiskit(routed), View("ZZZ"))[0].two_qubit_gates == 5

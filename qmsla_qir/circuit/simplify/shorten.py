@@ -17,6 +17,7 @@ from qmsla_qir.circuit.simplify.cancel import cancelled
 from qmsla_qir.circuit.simplify.cones import View, light_cone
 from qmsla_qir.circuit.simplify.form import Form, Gate, Turn, to_circuit, to_form
 from qmsla_qir.circuit.simplify.start import from_zero
+from qmsla_qir.circuit.simplify.swaps import without_swaps
 
 # Rounds stop once they have read the circuit this many times over, which keeps the time linear.
 # Two or three rounds reach the fixed point of the circuits that people write.
@@ -36,9 +37,10 @@ def shortened(circuit: Circuit, ends: Ends = Ends()) -> tuple[Circuit, Ends]:  #
 
     Where no end is a view, the global phase is kept too.
     """
-    form, new = _trimmed_fully(_normal(to_form(circuit)), ends)
+    gates, after = without_swaps(circuit, ends.after) if ends.after else (circuit, None)
+    form, new = _trimmed_fully(_normal(to_form(gates)), ends._replace(after=after))
     result = _merged(form)
-    if any(ends) and _has_twin_gates(result):
+    if (ends.before or ends.after) and _has_twin_gates(result):
         form, new = _trimmed_fully(_normal(to_form(result)), new)
         form, new = _trimmed(form, new, halve=True)
         result = to_circuit(form)
@@ -64,8 +66,11 @@ def _size(circuit: Circuit) -> tuple[int, int, int]:
 
 def _normal(form: Form) -> Form:
     """Cancel all that can before pairing gates into rotations, since half of a pair may cancel."""
+    form = without_local_blocks(form)
     for _ in range(_MOST_READINGS):
-        form = cancelled(without_local_blocks(form))
+        gates, form = form.two_qubit_gates, cancelled(form)
+        if form.two_qubit_gates == gates:
+            break
         gates, form = form.two_qubit_gates, without_local_blocks(form)
         if form.two_qubit_gates == gates:
             break

@@ -10,7 +10,9 @@ from qmsla_qir.algebra.expression import Expression, Flipped
 from qmsla_qir.algebra.leaves import CircuitState, PauliString
 from qmsla_qir.algebra.registers import Register, layout_of
 from qmsla_qir.circuit.gates import join
+from qmsla_qir.circuit.simplify.cancel import cancelled
 from qmsla_qir.circuit.simplify.cones import ANY, View
+from qmsla_qir.circuit.simplify.form import to_form
 from qmsla_qir.circuit.simplify.shorten import Ends, shortened
 from qmsla_qir.program.factors import (
     Factors,
@@ -93,8 +95,10 @@ def _contracted(first: Expression, second: Expression, *, closed: bool) -> Expre
     fresh = count(b.gates.num_qubits)
     onto = a.state.wires_onto(col.wires, b.row.wires, fresh)
     width = next(fresh)
-    gates = shortened(join(width, [b.gates, a.gates.transpose().on(onto, width)]))[0]
-    if gates.two_qubit_gates >= sum(shortened(c.gates)[0].two_qubit_gates for c in (a, b)):
+    parts = [b.gates, a.gates.transpose().on(onto, width)]
+    gates = join(width, parts)
+    together, *apart = (cancelled(to_form(each)).two_qubit_gates for each in (gates, *parts))
+    if together == sum(apart):
         return None
     kept = Register() if closed else b.col
     return CircuitState(gates, Register(), kept, a.norm * b.norm).renamed(name_of([a, b]))

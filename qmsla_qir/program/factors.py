@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -95,8 +96,7 @@ def tidied(product: Product) -> Product:
     A circuit that is a Pauli string, or the inverse of another, is written as that.
     """
     coefficient, factors = product.coefficient, list[Expression]()
-    for factor in product.factors:
-        number, bare = _without_number(factor)
+    for number, bare in map(cache(_without_number), product.factors):
         coefficient = times(coefficient, number)
         for part in bare:
             coefficient *= _append(factors, part)

@@ -25,6 +25,8 @@ from qmsla_qir.program.factors import (
 from qmsla_qir.program.mirror import Axis, axes
 from qmsla_qir.program.simplify.views import view_of
 
+_LONG_RUN = 2**16  # gates, which take about a second
+
 
 def without_inverse_pairs(factors: Factors) -> Factors:
     """Return the ring without any U†·U, or the identity if that is all it was."""
@@ -102,16 +104,27 @@ def _seen_as(pauli: Expression, view: View | None) -> Expression:
 
 def with_runs_joined(factors: Factors) -> Factors:
     """Return the ring with each run of unitaries as one circuit, cancelled and merged."""
-    if all(map(is_unitary, factors)):
+    others = [place for place, factor in enumerate(factors) if not is_unitary(factor)]
+    if not others and len(_pieces(factors)) == 1:
         return _joined(factors, around_cycle)
-    last = max(place for place, factor in enumerate(factors) if not is_unitary(factor))
+    start = max(others, default=-1) + 1
     joined = cache(lambda run: _joined(run, lambda gates: shortened(gates)[0]))
-    runs = groupby(factors[last + 1 :] + factors[: last + 1], is_unitary)
-    return tuple(a for unitary, run in runs for a in (joined(tuple(run)) if unitary else run))
+    result: Factors = ()
+    for unitary, run in groupby(factors[start:] + factors[:start], is_unitary):
+        for piece in map(joined, _pieces(tuple(run))) if unitary else [tuple(run)]:
+            result += piece
+    return result
+
+
+def _pieces(run: Factors) -> list[Factors]:
+    """Cut a high power into equal pieces, so that it takes no longer than one of them."""
+    sizes = [len(gates_of_product([a], qubits_of(a))) for a in dict.fromkeys(run)]
+    length = len(sizes) * max(4, _LONG_RUN // max(sum(sizes), 1)) or 1
+    return [run[start : start + length] for start in range(0, len(run), length)]
 
 
 def _joined(run: Factors, shorten: Callable[[Circuit], Circuit]) -> Factors:
-    if not run or all(isinstance(factor, PauliString) for factor in run):
+    if all(isinstance(factor, PauliString) for factor in run):
         return run
     gates = gates_of_product(run, qubits_of(run[0]))
     short = shorten(gates)

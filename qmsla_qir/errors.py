@@ -21,7 +21,7 @@ _VALUED = (
 )
 _WORDS = (
     "aer|auto|azure|best|bond|both|braket|decimal|edges|hadamard|mlae|overlap|pytket|qiskit|qpe|"
-    r"quaternion|ring|sample|state|swap|table|tree|qasm3|qir|qir-bc|[.,](?= )|[0-9]+-[0-9]+"
+    r"quaternion|ring|sample|state|swap|table|tensor|tree|qasm3|qir|qir-bc|[.,](?= )|[0-9]+-[0-9]+"
 )
 _OPTION = re.compile(
     r"`[^`]*`|(?<![^\s(])--(?:no-(?P<off>measure|simplify)"

@@ -22,6 +22,7 @@ DEFAULTS: Mapping[str, int] = MappingProxyType(
         "power": 1000,  # the exponent in an expression, or the degree of a polynomial
         "nesting": 50,  # brackets inside one another in an expression
         "simulated_qubits": 26,  # in one state vector
+        "tensors": 40_000,  # in one tensor network
         "seconds": 3600,  # that a local simulation is expected to take
         "shots": 10**8,  # sent to a device for one estimate
     }
@@ -35,7 +36,7 @@ def limits(**values: Any) -> Iterator[None]:
     """Change limits inside a `with` block, as in `with qmsla.limits(entries=10**8): ...`.
 
     The names are `bytes`, `entries`, `gates`, `qubits`, `factors`, `power`, `nesting`,
-    `simulated_qubits`, `seconds` and `shots`.
+    `simulated_qubits`, `tensors`, `seconds` and `shots`.
     """
     for name, value in values.items():
         if name not in DEFAULTS:

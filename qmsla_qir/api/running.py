@@ -20,6 +20,7 @@ from qmsla_qir.estimate.run import run_batch, run_program
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.simulate.local import LOCAL, local_backend
+from qmsla_qir.simulate.workers import using
 
 
 @checked
@@ -51,6 +52,7 @@ def run(
     backend: str | None = None,
     noise: Any = None,
     seed: int | None = None,
+    executor: Any = None,
 ) -> Answer:
     """Run a program, and return its value with an error bar.
 
@@ -62,14 +64,17 @@ def run(
         method: "sample", or amplitude estimation by "mlae" or "qpe", whose cost grows as 1/error
             and not as 1/error², in far deeper circuits.
         calibrate: Also run the calibration circuit, and divide the device's noise out.
-        backend: "ring", "aer", "qir" or a target. The default is a local simulator.
+        backend: "ring", "tensor", "aer", "qir" or a target. The default is the local simulator
+            whose forecast is least.
         noise: For Aer: a depolarising error for each two-qubit gate, or a `NoiseModel`.
         seed: Makes a simulation repeatable within one release.
+        executor: A `concurrent.futures.Executor` or a Dask `Client`, to share a simulation among.
     """
     budget = Budget(
         shots=shots, error=error, confidence=confidence, method=method, calibrate=calibrate
     )
-    return execute(unwrapped(program), budget, backend, noise, seed)
+    with using(executor):
+        return execute(unwrapped(program), budget, backend, noise, seed)
 
 
 @checked
@@ -129,7 +134,7 @@ def execute(
     if isinstance(work, Batch) or backend not in (None, *LOCAL):
         return execute_plan(as_batch(work, budget), None, backend, noise, seed, announce)
     work.check_bound()
-    manifest, simulator = work.manifest, local_backend(backend, noise, work)
+    manifest, simulator = work.manifest, local_backend(backend, noise)
     free = manifest.tilt == 0.5 and bool(manifest.factors) and not keep_tilt and noise is None
     result = run_program(work, budget, simulator, _random(seed), pilot=free)
     return replace(result, backend=simulator.name, simulated=True)
@@ -151,10 +156,9 @@ def execute_plan(
         if noise is not None:
             raise QmslaError(f"{backend} brings its own noise. Use --backend aer with --noise.")
         return run_on_target(batch, backend, seed, announce)
-    simulator = local_backend(backend, noise, next(iter(batch.programs), None))
-    return replace(
-        run_batch(batch, simulator, random, error), backend=simulator.name, simulated=True
-    )
+    simulator = local_backend(backend, noise)
+    result = run_batch(batch, simulator, random, error)
+    return replace(result, backend=simulator.name, simulated=True)
 
 
 def _random(seed: int | None) -> np.random.Generator:

@@ -14,6 +14,7 @@ from qmsla_qir.estimate.results import Answer
 from qmsla_qir.estimate.spectral.functions import function_of
 from qmsla_qir.estimate.spectral.plan import Fit, plan_spectral
 from qmsla_qir.program.options import Options
+from qmsla_qir.simulate.workers import using
 
 
 @checked
@@ -65,6 +66,7 @@ def spectral_sum(
     backend: str | None = None,
     noise: Any = None,
     seed: int | None = None,
+    executor: Any = None,
     **options: Any,
 ) -> Answer:
     """Estimate Tr f(A): `spectral_plan` with these options, and then `run`.
@@ -73,4 +75,5 @@ def spectral_sum(
     a fine grid shows it. `error` and the interval cover both.
     """
     batch = spectral_plan(matrix, function, **options)._batch
-    return execute_plan(batch, options.get("error"), backend, noise, seed)
+    with using(executor):
+        return execute_plan(batch, options.get("error"), backend, noise, seed)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ from qmsla_qir.formats.write import SUFFIXES
 from qmsla_qir.program.options import PARTS, Options
 from qmsla_qir.program.ring import PLACEMENTS
 from qmsla_qir.readouts.compile import TESTS
+from qmsla_qir.simulate.cluster import Cluster
+from qmsla_qir.simulate.workers import using
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -148,11 +151,25 @@ budget_options = _grouped(
     ],
 )
 
+
+def scheduler_option(command: Any) -> Any:
+    """Add --scheduler, and run the command with that cluster as the simulators' executor."""
+
+    @functools.wraps(command)
+    def connected(*args: Any, scheduler: str | None, **kwargs: Any) -> Any:
+        with nullcontext() if scheduler is None else Cluster(scheduler) as cluster, using(cluster):
+            return command(*args, **kwargs)
+
+    text = "Share a simulation among the workers of the Dask cluster at this address."
+    return click.option("--scheduler", metavar="ADDRESS", help=text)(connected)
+
+
 backend_options = together(
     click.option(
         "--backend",
         metavar="NAME",
-        help="ring, aer, qir, or a target from `qmsla targets`. Default: a local simulator.",
+        help="ring, tensor, aer, qir, or a target from `qmsla targets`. Default: the local "
+        "simulator whose forecast is least.",
     ),
     click.option(
         "--noise",
@@ -163,6 +180,7 @@ backend_options = together(
     click.option(
         "--seed", type=click.IntRange(min=0), metavar="N", help="Make a simulation repeatable."
     ),
+    scheduler_option,
 )
 
 target_option = click.option(

@@ -13,23 +13,21 @@ from qmsla_qir.estimate.results import Answer, Results
 from qmsla_qir.program.bundle import Batch, Member
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.tally import Tally
-from qmsla_qir.progress import tracked
 from qmsla_qir.readouts.compile import TESTS
 from qmsla_qir.readouts.estimates import z_score
-from qmsla_qir.simulate.local import Backend, check_time
+from qmsla_qir.simulate.local import Local
 
 _LEAST_FOR_PILOT = 1000
 
 
 def run_batch(
-    batch: Batch, backend: Backend, random: np.random.Generator, error: float | None = None
+    batch: Batch, backend: Local, random: np.random.Generator, error: float | None = None
 ) -> Answer:
     """Run a plan. Given an `error`, run it again until the interval is that narrow."""
     shots, tallies = [m.shots for m in batch.plan.members], [Tally() for _ in batch.programs]
     while True:
-        check_time(backend, batch.programs, shots)
-        for number in tracked(range(len(shots)), "Running"):
-            tallies[number] += backend.sample(batch.programs[number], shots[number], random)
+        new = backend.sample(batch.programs, shots, random)
+        tallies = [old + more for old, more in zip(tallies, new, strict=True)]
         result = decode(batch.plan, tallies)
         if not (more := _shortfall(result, error)):
             return result
@@ -51,7 +49,7 @@ def _shortfall(result: Answer, error: float | None) -> float:
 
 
 def run_program(
-    program: Compiled, budget: Budget, backend: Backend, random: np.random.Generator, *, pilot: bool
+    program: Compiled, budget: Budget, backend: Local, random: np.random.Generator, *, pilot: bool
 ) -> Answer:
     """Run one program. With `pilot`, a short first run chooses the tilt and the shots."""
     batch, manifest = plan(program, budget), program.manifest
@@ -61,20 +59,20 @@ def run_program(
     first = min(max(most // 20, 150), 10_000)
     tilts = "tilt" in TESTS[manifest.test].takes
     if not tilts and budget.error is not None:  # the worst case may be far too dear
-        check_time(backend, [program], [math.ceil((manifest.scale / budget.error) ** 2)])
+        backend.choose([program], [math.ceil((manifest.scale / budget.error) ** 2)])
         return run_batch(Batch.of(program, first, budget.confidence), backend, random, budget.error)
     if not (tilts and pilot):
         return run_batch(batch, backend, random, budget.error)
-    check_time(backend, [program], [most])
+    backend.choose([program], [most])
     return _with_pilot(batch, first, budget, backend, random)
 
 
 def _with_pilot(
-    batch: Batch, first: int, budget: Budget, backend: Backend, random: np.random.Generator
+    batch: Batch, first: int, budget: Budget, backend: Local, random: np.random.Generator
 ) -> Answer:
     """Let a short run tune the program. Its shots count too."""
     program, manifest = batch.programs[0], batch.programs[0].manifest
-    trial = backend.sample(program, first, random)
+    [trial] = backend.sample([program], [first], random)
     tilted, variance = TESTS[manifest.test].tuned(program, trial)
     shots = batch.plan.shots - first
     if budget.error is not None:
@@ -84,7 +82,7 @@ def _with_pilot(
         shots = max(math.ceil(variance * ratio**2) - first // 2, first)
     main = Tally()
     while True:
-        main += backend.sample(tilted, shots, random)
+        main += backend.sample([tilted], [shots], random)[0]
         members = Member(manifest, first), Member(tilted.manifest, main.shots)
         result = decode(replace(batch.plan, members=members), [trial, main])
         if not (more := _shortfall(result, budget.error)):

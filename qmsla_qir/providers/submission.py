@@ -25,7 +25,7 @@ from qmsla_qir.providers import delivery, ibm, records
 from qmsla_qir.providers.provider import Provider
 from qmsla_qir.providers.records import NOT_SENT, Part, Record
 from qmsla_qir.simulate.aer import AerBackend
-from qmsla_qir.simulate.local import check_time
+from qmsla_qir.simulate.local import Local
 
 Announce = Callable[[str], None]
 
@@ -109,7 +109,7 @@ def submitted(order: Order, announce: Announce) -> Record:
 def simulated(order: Order, seed: int | None) -> Record:
     """Return the finished record, not yet saved and with no place, of a run on a fake device."""
     ready, target, random = order.batch, order.target, np.random.default_rng(seed)
-    check_time(AerBackend(1, target.name), ready.programs, [m.shots for m in ready.plan.members])
+    Local(AerBackend(1, target.name)).choose(ready.programs, [m.shots for m in ready.plan.members])
     record = _new_record(order, "")
     for part in tracked(record.parts, "Running"):
         program, stream = ready.programs[part.member], int(random.integers(2**31))

@@ -43,7 +43,7 @@ def base_of(program: Compiled) -> Compiled | None:
     width = sum(len(register.qubits) for register in registers)
     gates = replace(program.circuit[: manifest.repeated], num_qubits=width)
     facts = replace(manifest, test="hadamard", qubits=width, registers=registers, repeated=0)
-    base = Compiled(facts, gates)
+    base = Compiled(replace(facts, outputs=()), gates)
     if len(gates) * manifest.power > len(program.circuit):
         return None
     build = _phase_gates if manifest.bits("phase") else _amplified_gates

@@ -1,60 +1,88 @@
-"""What a simulator offers, the list of them, and the choice among them."""
+"""The list of simulators, and the choice of the one whose forecast is least."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from qmsla_qir.errors import QmslaError, check_choice
-from qmsla_qir.limits import check_limit
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.tally import Tally
 from qmsla_qir.simulate.aer import AerBackend
-from qmsla_qir.simulate.factors import NotARingError
 from qmsla_qir.simulate.qirrunner import QirBackend
 from qmsla_qir.simulate.ring import RingBackend
+from qmsla_qir.simulate.simulator import Forecast, Simulator, check_forecast, patiences
+from qmsla_qir.simulate.tensor import TensorBackend
 
+_DOUBT = 10  # how much longer a simulator may take than a forecast of which it is not sure
 
-class Backend(Protocol):
-    name: str
-
-    def seconds(self, program: Compiled, shots: int) -> float:
-        """Return about how long `sample` would take, or raise why it cannot."""
-
-    def sample(self, program: Compiled, shots: int, random: np.random.Generator) -> Tally: ...
-
-
-LOCAL: dict[str, Callable[[], Backend]] = {
+# Those that forecast at least cost come first.
+LOCAL: dict[str, Callable[[], Simulator]] = {
     "ring": RingBackend,
     "aer": AerBackend,
+    "tensor": TensorBackend,
     "qir": QirBackend,
 }
 
 
-def local_backend(name: str | None, noise: Any, first: Compiled | None) -> Backend:
-    """Return the named simulator, or else the ring if it can run `first`, and Aer if not."""
+class Local:
+    """Runs on one of some simulators, which is chosen when the first work is known."""
+
+    def __init__(self, *simulators: Simulator) -> None:
+        self._simulators = simulators
+
+    @property
+    def name(self) -> str:
+        return self._simulators[0].name
+
+    def choose(self, programs: Sequence[Compiled], shots: Sequence[int]) -> Simulator:
+        """Return the simulator for this and all later work, or refuse what is out of reach."""
+        simulator, forecast = self._least(programs, shots)
+        self._simulators = (simulator,)
+        what = f"{sum(shots):.3g} shots" if any(shots) else "this"
+        check_forecast(f"On {simulator.name}, {what}", forecast)
+        return simulator
+
+    def sample(
+        self, programs: Sequence[Compiled], shots: Sequence[int], random: np.random.Generator
+    ) -> list[Tally]:
+        return self.choose(programs, shots).sample(programs, shots, random)
+
+    def _least(
+        self, programs: Sequence[Compiled], shots: Sequence[int]
+    ) -> tuple[Simulator, Forecast]:
+        """Ask with growing patience, until a simulator would be done in less than that."""
+        found, refusals = dict[Simulator, Forecast](), dict[Simulator, QmslaError]()
+        for patience in patiences():
+            for simulator in self._simulators:
+                if simulator in refusals:
+                    continue
+                try:
+                    found[simulator] = simulator.forecast(programs, shots, patience)
+                except QmslaError as refusal:
+                    found.pop(simulator, None)
+                    refusals[simulator] = refusal
+                sure = [pair for pair in found.items() if pair[1].sure]
+                if quick := [pair for pair in sure if pair[1].seconds <= patience]:
+                    return min(quick, key=lambda pair: pair[1].seconds)
+        if found:
+            return min(
+                found.items(), key=lambda pair: pair[1].seconds * _DOUBT ** (not pair[1].sure)
+            )
+        if len(refusals) == 1:
+            raise refusals[self._simulators[0]]
+        general = next(error for s, error in refusals.items() if isinstance(s, TensorBackend))
+        raise QmslaError(f"No simulator can run this. {general}")
+
+
+def local_backend(name: str | None, noise: Any) -> Local:
+    """Return the named simulator, or else all that may serve."""
     if name is not None:
         check_choice("local backend", name, LOCAL)
-    if noise is not None:
-        if name not in (None, "aer"):
-            raise QmslaError(f"The {name} backend has no noise. Use --backend aer with --noise.")
-        return AerBackend(noise)
-    if name not in (None, "ring"):
-        return LOCAL[name]()
-    ring = RingBackend()
-    try:
-        if first is not None and first.manifest.outputs and not first.manifest.is_plain:
-            ring.odds(first)
-    except NotARingError:
-        if name is None:
-            return AerBackend()
-        raise
-    return ring
-
-
-def check_time(backend: Backend, programs: Sequence[Compiled], shots: Sequence[int]) -> None:
-    seconds = sum(backend.seconds(p, n) for p, n in zip(programs, shots, strict=True))
-    found = f"On {backend.name}, {sum(shots):.3g} shots would take about {{}} seconds"
-    check_limit("seconds", seconds, found, "Ask for less, use --backend ring")
+    if noise is None:
+        return Local(*(make() for key, make in LOCAL.items() if name in (None, key)))
+    if name not in (None, "aer"):
+        raise QmslaError(f"The {name} backend has no noise. Use --backend aer with --noise.")
+    return Local(AerBackend(noise))

@@ -1,180 +1,139 @@
 """The ring simulator: the exact odds of every outcome in which the bonds read 0.
 
 Each factor's gates run on their own qubits, once for each value of the qubit that steers them,
-and the results are contracted around the ring. So the cost follows the largest factor, and not
+and the results are multiplied around the ring. So the cost follows the largest factor, and not
 the width of the program.
 """
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict
-from itertools import groupby
+from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
-from qmsla_qir.circuit.gates import CX, Circuit, H, join
-from qmsla_qir.circuit.sparse_state import SparseState, evolve_sparse
-from qmsla_qir.encode.classical import conjugated, stored_values
-from qmsla_qir.encode.matrices import Matrix
-from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.tally import Outcome, Tally
+from qmsla_qir.program.tally import Outcome
 from qmsla_qir.progress import tracked
-from qmsla_qir.readouts.grover import base_of
 from qmsla_qir.readouts.swap import bell_measurement
-from qmsla_qir.simulate.factors import FactorSimulator, NotARingError, confined, product
+from qmsla_qir.simulate.branches import Branches, NotARingError, Setting, ends
+from qmsla_qir.simulate.factors.bell import Paulis
+from qmsla_qir.simulate.factors.job import Job, Simulated
+from qmsla_qir.simulate.factors.products import (
+    MULTIPLY,
+    flipped,
+    seconds_for_strings,
+    squared_norm,
+    trace,
+)
+from qmsla_qir.simulate.factors.store import Source, Store, ring_trace
+from qmsla_qir.simulate.odds import ExactSimulator, Odds
+from qmsla_qir.simulate.simulator import Forecast
+from qmsla_qir.simulate.workers import results
 
-Odds = dict[Outcome, float]
-
-_MOST_SHOTS = 2**62
-_MOST_BRANCHES = 2**20
-_PEAK = 2**14  # phase outcomes on either side of a peak, which hold all but 1e-5 of its weight
+_IDLE_GATE = 4e-6  # seconds
 
 
-class RingBackend:
-    """Draws shots from the exact distribution, so their number hardly matters."""
-
+class RingBackend(ExactSimulator):
     name = "ring"
 
     def __init__(self) -> None:
-        self._factors = FactorSimulator()
-        self._odds: WeakKeyDictionary[Compiled, Odds] = WeakKeyDictionary()
-
-    def seconds(self, program: Compiled, shots: int) -> float:
-        if shots > _MOST_SHOTS:
-            raise QmslaError(
-                f"This takes {shots:.1e} shots, more than can be drawn even in simulation. "
-                "Allow a larger --error, or lower the scale with --balance."
-            )
-        return 0.0
-
-    def sample(self, program: Compiled, shots: int, random: np.random.Generator) -> Tally:
-        odds = self.odds(program)
-        weights = np.clip([*odds.values(), 1 - sum(odds.values())], 0, 1)
-        counts = random.multinomial(shots, weights / weights.sum()).tolist()
-        return Tally(shots, {outcome: n for outcome, n in zip(odds, counts, strict=False) if n})
-
-    def odds(self, program: Compiled) -> Odds:
-        """Return the probability of each outcome that hits."""
-        if program not in self._odds:
-            test = program.manifest.test
-            source = program.source or program
-            method = {"swap": self._swap, "grover": self._amplified, "qpe": self._amplified}
-            self._odds[program] = method.get(test, self._steered)(source)
-        return self._odds[program]
+        super().__init__()
+        self._store = Store()
+        self._layouts = WeakKeyDictionary[Compiled, _Layout]()
 
     def amplitude(self, program: Compiled) -> complex:
-        """Return the amplitude of |0…0⟩ before the measurements."""
-        state = self._control_state(program.source or program)
-        return complex(state.values[state.indices == 0].sum())
+        program = program.source or program
+        return Branches(program).amplitude(self._traces(program))
 
-    def matrix(self, program: Compiled) -> tuple[Matrix, complex]:
+    def matrix(self, program: Compiled) -> tuple[Simulated, complex]:
         """Return the padded matrix that a state's gates prepare, and its global phase."""
-        phase, _, _ = _ends(program, [])
-        return self._matrix(program, 0, 1), phase
+        phase, source = ends(program, [])[0], self._store.source(program, 0, 1)
+        return source.matrix(), phase * source.phase
 
-    def _matrix(self, program: Compiled, number: int, switch: int) -> Matrix:
-        gates = [block.gates for block in program.blocks if block.factor == number]
-        return self._factors.matrix(gates, program.manifest.factors[number], switch)
+    def _forecast(self, programs: Sequence[Compiled], patience: float) -> Forecast:
+        rings = self._rings(programs)
+        parts, done = [], set[Job]()
+        while jobs := [job for job in _jobs(rings) if job not in done]:
+            for job in jobs:
+                parts.append(job.forecast(patience))
+                patience -= job.spent
+            done.update(jobs)
+        walks = {source.walk for ring in rings for source in ring}
+        seconds = sum(walk.polynomials.seconds() for walk in walks if walk and walk.is_known)
+        seconds += _IDLE_GATE * sum(len(block) for job in done for block in {*job.blocks})
+        return Forecast.of_all([*parts, Forecast(seconds), *map(_product_forecast, rings)])
 
-    def _steered(self, program: Compiled) -> Odds:
-        axis, select = (len(program.manifest.wires(role)) for role in ("axis", "select"))
-        tests, odds = len(program.manifest.wires("test")), defaultdict[Outcome, float](float)
-        indices, values = self._control_state(program)
-        for index, value in zip(indices.tolist(), values.tolist(), strict=True):
-            if not index & 2**select - 1:
-                sign = (index >> select & 2**tests - 1).bit_count() % 2
-                odds[Outcome(sign, index >> select + tests & axis)] += abs(value) ** 2
-        return dict(odds)
+    def _simulate(self, programs: Sequence[Compiled]) -> list[Odds]:
+        _run(self._rings(programs))
+        return [self._program_odds(program) for program in tracked(programs, "Multiplying")]
 
-    def _control_state(self, program: Compiled) -> SparseState:
-        """Return the state of the selector, test and axis qubits where all others read 0."""
-        manifest = program.manifest
-        controls = [wire for role in ("select", "test", "axis") for wire in manifest.wires(role)]
-        phase, head, tail = _ends(program, controls)
-        state = _evolve(head, SparseState.zero(len(controls)))
-        bit = {wire: place for place, wire in enumerate(controls)}
-        if any(f.switch is not None and f.switch not in bit for f in manifest.factors):
-            raise NotARingError
-        branches = state.indices.tolist()
-        switches = [
-            [1 if f.switch is None else branch >> bit[f.switch] & 1 for branch in branches]
-            for f in manifest.factors
-        ]
-        matrices = [
-            {value: self._matrix(program, number, value) for value in {*switches[number]}}
-            for number in tracked(range(len(switches)), "Simulating")
-        ]
-        values = state.values * phase
-        for _, group in groupby(range(len(matrices)), lambda i: manifest.factors[i].term):
-            ring = list(group)
-            settings = list(zip(*(switches[i] for i in ring), strict=True))
-            traces = {
-                setting: product([matrices[i][s] for i, s in zip(ring, setting, strict=True)])[0]
-                for setting in {*settings}
-            }
-            values = values * [traces[setting] for setting in settings]
-        copies = [bit[wire] for wire in manifest.wires("test")]
-        return _evolve(_gathered(tail, copies), SparseState(state.indices, values))
+    def _rings(self, programs: Sequence[Compiled]) -> list[list[Source]]:
+        """Return the rings that are not idle. Long programs go first, as their walks serve all."""
+        for program in sorted(programs, key=lambda program: -len(program.blocks)):
+            if program not in self._layouts:
+                self._layouts[program] = _Layout(program, self._store)
+        return [ring for program in programs for ring in self._layouts[program].rings.values()]
 
-    def _swap(self, program: Compiled) -> Odds:
-        manifest = program.manifest
-        wires = manifest.wires("left") + manifest.wires("right")
-        _, head, tail = _ends(program, wires)
-        if len(head) or not tail.same_gates(bell_measurement(len(wires) // 2)):
-            raise NotARingError
-        psi, *phi = (self._matrix(program, number, 1) for number in range(len(manifest.factors)))
-        hit = (float(np.linalg.norm(stored_values(psi))) * product(phi)[1]) ** 2
-        signal = abs(product([conjugated(psi), *phi])[0]) ** 2
+    def _program_odds(self, program: Compiled) -> Odds:
+        layout = self._layouts[program]
+        if layout.branches is not None:
+            return layout.branches.odds(self._traces(program))
+        [sources] = layout.rings.values()
+        psi, *phi = (source.matrix() for source in sources)
+        hit = squared_norm([psi]) * squared_norm(phi)
+        signal = abs(trace([flipped(psi, transpose=False, conjugate=True), *phi])) ** 2
         return {Outcome(0): (hit + signal) / 2, Outcome(1): (hit - signal) / 2}
 
-    def _amplified(self, program: Compiled) -> Odds:
-        """Simulate the Hadamard test once. Repeating it only turns a plane, by a known angle."""
-        if (base := base_of(program)) is None:
-            raise NotARingError
-        mean = sum((-1) ** outcome.sign * odds for outcome, odds in self.odds(base).items())
-        angle, power = math.acos(min(1, max(-1, mean))), program.manifest.power
-        if program.manifest.test == "grover":
-            mean = math.cos((2 * power + 1) * angle)
-            return {Outcome(0): (1 + mean) / 2, Outcome(1): (1 - mean) / 2}
-        size, odds = power + 1, defaultdict[Outcome, float](float)
-        peak, span = angle / (2 * math.pi) * size, min(size // 2, _PEAK)
-        near = round(peak) + np.arange(-span, span)
-        weights = (np.sinc(near - peak) / np.sinc((near - peak) / size)) ** 2
-        for value, weight in zip(near.tolist(), (weights / weights.sum()).tolist(), strict=True):
-            for sign in (1, -1):
-                odds[Outcome(phase=sign * value % size)] += weight / 2
-        return dict(odds)
+    def _traces(self, program: Compiled) -> dict[Setting, complex]:
+        self._rings([program])
+        layout, traces = self._layouts[program], {}
+        for setting in layout.settings:
+            if (ring := layout.rings.get(setting)) is None:
+                if phase := self._store.idle(program, setting):
+                    traces[setting] = phase
+                    continue
+                ring = [self._store.source(program, number, 0) for number in setting.factors]
+            _run([ring])
+            traces[setting] = ring_trace(ring)
+        return traces
 
 
-def _ends(program: Compiled, wires: list[int]) -> tuple[complex, Circuit, Circuit]:
-    """Return the global phase, and the gates before and after the factors, moved to `wires`."""
-    blocks = [block for block in program.blocks if block.role != "measure"]
-    at = [place for place, block in enumerate(blocks) if block.factor is not None]
-    if not at or at[-1] - at[0] >= len(at):
-        raise NotARingError
-    turns = [angle for block in blocks if block.role == "phase" for angle in block.gates.angle]
-    head, tail = (
-        confined(join(0, (block.gates for block in end if block.role != "phase"))[:], wires)
-        for end in (blocks[: at[0]], blocks[at[-1] + 1 :])
-    )
-    return complex(np.exp(-0.5j * sum(turns))), head, tail
+class _Layout:
+    """A program's rings. The swap test has no branches: it compares two prepared states."""
+
+    def __init__(self, program: Compiled, store: Store) -> None:
+        manifest, count = program.manifest, len(program.manifest.factors)
+        self.branches = None if manifest.test == "swap" else Branches(program)
+        if self.branches is None:
+            wires = manifest.wires("left") + manifest.wires("right")
+            _, head, tail = ends(program, wires)
+            if len(head) or not tail.same_gates(bell_measurement(len(wires) // 2)):
+                raise NotARingError
+        whole = Setting(tuple(range(count)), (1,) * count)
+        self.settings = self.branches.settings if self.branches else [whole]
+        self.rings = {
+            setting: [store.source(program, *each) for each in zip(*setting, strict=True)]
+            for setting in self.settings
+            if any(setting.switches)
+        }
 
 
-def _gathered(tail: Circuit, tests: list[int]) -> Circuit:
-    """Read the parity of several test qubits on the first, which keeps the state small."""
-    size = len(tests)
-    ending = Circuit.of(tail.num_qubits, [H] * size, tests, [-1] * size, [0] * size)
-    if size < 2 or not tail[-size:].same_gates(ending):
-        return tail
-    gather = Circuit.of(0, [CX] * (size - 1), tests[1:], tests[:1] * (size - 1), [0] * (size - 1))
-    return join(tail.num_qubits, [tail[:-size], gather, ending[:1]])
+def _jobs(rings: Sequence[Sequence[Source]]) -> list[Job]:
+    return [*dict.fromkeys(job for ring in rings for source in ring for job in source.jobs)]
 
 
-def _evolve(circuit: Circuit, state: SparseState) -> SparseState:
-    result = evolve_sparse(circuit, state, _MOST_BRANCHES)
-    if result is None:
-        raise NotARingError
-    return result
+def _run(rings: Sequence[Sequence[Source]]) -> None:
+    """Run the jobs that are left. A walk that turns out to be none brings another."""
+    while jobs := [job for job in _jobs(rings) if job.found is None]:
+        for job, found in zip(jobs, results([job.run for job in jobs], "Simulating"), strict=True):
+            job.found = found
+
+
+def _product_forecast(ring: Sequence[Source]) -> Forecast:
+    if any(source.walk for source in ring):
+        return Forecast(0)
+    found = [source.job.found and source.job.found.matrix for source in ring]
+    if len(sums := [matrix for matrix in found if isinstance(matrix, Paulis)]) == len(ring):
+        return Forecast(seconds_for_strings(sums), cure="Use fewer factors, or fewer terms")
+    dense = [source.job.wires for source in ring if source.job.is_dense]
+    side = 2 ** max((wires.rows for wires in dense), default=0)
+    return Forecast(MULTIPLY * side * sum(2 ** (wires.rows + wires.cols) for wires in dense[2:]))

@@ -43,7 +43,7 @@ def test_what_is_no_ring_goes_to_aer(tmp_path):
 
     program = edited(tmp_path, change)
     assert qmsla.run(program, shots=100).backend == "aer"
-    with pytest.raises(qmsla.QmslaError, match="--backend aer"):
+    with pytest.raises(qmsla.QmslaError, match='backend="aer"'):
         qmsla.run(program, backend="ring")
 
 

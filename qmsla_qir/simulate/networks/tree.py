@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from random import Random
 
-from qmsla_qir.simulate.tensor.network import Shape
+from qmsla_qir.simulate.networks.network import Shape
 
 Path = Sequence[Sequence[int]]  # pairs of tensors; each pair's result takes the next number
 

@@ -6,13 +6,12 @@ a ZZ rotation is, the change of basis goes to the neighbours, and the diagonal s
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from qmsla_qir.circuit.gates import CX, CZ, ECR, MEASURE, RESET, SX, Circuit, H, X, Z
+from qmsla_qir.circuit.gates import CX, CZ, ECR, MEASURE, RESET, SX, Circuit, H, X
 from qmsla_qir.circuit.runs import AXES, Matrices, target_matrices
 
 ROUNDING = 1e-14  # entries this small, beside one of size 1, are what rounding left of a zero
@@ -33,26 +32,17 @@ class Gate(NamedTuple):
     bit: int = -1
 
 
-def fused(circuit: Circuit, fixed: Mapping[int, int]) -> list[Gate]:
-    """Return the gates, where some qubits only steer, and have the values in `fixed`.
-
-    Gates on those qubits alone are left out, as is the global phase.
-    """
+def fused(circuit: Circuit) -> list[Gate]:
+    """Return the gates, without the global phase."""
     out, plain = _Fusion(), circuit.kind <= CZ
     matrices = np.tile(_SX, (len(circuit), 1, 1))
     matrices[plain] = target_matrices(circuit[plain])
     for (kind, target, control, _), matrix in zip(circuit.rows(), matrices, strict=True):
-        if target in fixed:
-            if kind == CZ and control not in fixed and fixed[target]:
-                out.turn(control, AXES[Z])
-        elif kind < CX or kind == SX:
+        if kind < CX or kind == SX:
             out.turn(target, matrix)
         elif kind in (MEASURE, RESET):
             out.finish(target)
             out.gates.append(Gate(("measure", "reset")[kind == RESET], (target,), bit=control))
-        elif control in fixed:
-            if fixed[control]:
-                out.turn(target, matrix)
         elif kind == CZ:
             out.pair(control, target, _CZ)
         else:

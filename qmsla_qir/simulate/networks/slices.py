@@ -8,8 +8,8 @@ from functools import lru_cache, partial
 from typing import Any
 
 from qmsla_qir.circuit.runs import Matrices
-from qmsla_qir.simulate.tensor.network import Network, Shape
-from qmsla_qir.simulate.tensor.tree import Tree
+from qmsla_qir.simulate.networks.network import Network, Shape
+from qmsla_qir.simulate.networks.tree import Tree
 
 Scaled = tuple[complex, float]  # a number, and the power of 2 that it stands for
 

@@ -10,8 +10,8 @@ import heapq
 from functools import lru_cache
 from random import Random
 
-from qmsla_qir.simulate.tensor.network import Shape
-from qmsla_qir.simulate.tensor.tree import Path, Tree, members
+from qmsla_qir.simulate.networks.network import Shape
+from qmsla_qir.simulate.networks.tree import Path, Tree, members
 
 _MOVE, _START = 5e-7, 2e-5  # seconds for each tensor: a sweep of annealing, and a first order
 _FIRST_SWEEPS, _MOST_SWEEPS = 32, 4096

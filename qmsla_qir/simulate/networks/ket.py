@@ -1,102 +1,41 @@
-"""From fused gates to closed networks: an amplitude, or the mean of a product of measured bits."""
+"""The tensors of the state that some fused gates make."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from itertools import count
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 
 from qmsla_qir.circuit.runs import Matrices
-from qmsla_qir.simulate.tensor.fuse import IDENTITY, ROUNDING, Gate, kron
-from qmsla_qir.simulate.tensor.network import Network, Tensor, simplified
+from qmsla_qir.simulate.networks.fuse import IDENTITY, ROUNDING, Gate, kron
+from qmsla_qir.simulate.networks.network import Tensor
 
 _ZERO = np.array([1, 0], complex)
-_SIGN = np.array([1, -1], complex)
-_SINGLET = np.array([[1, 1], [1, -1]], complex)
 
 
-class Parity(NamedTuple):
-    """A shot's value: 0 unless the bits `zero` read 0, else −1 for each of `bits` and each of
-    `pairs` that reads all 1."""
+class Ket:
+    """Diagonal gates share their qubit's index. A qubit that is not yet entangled has none.
 
-    zero: Collection[int] = ()
-    bits: Collection[int] = ()
-    pairs: Collection[tuple[int, int]] = ()
-
-
-def amplitude_network(gates: Iterable[Gate]) -> Network:
-    """Return the amplitude that every measurement reads 0, and every qubit ends in |0⟩."""
-    ket = _Ket(gates, zero=None)
-    return simplified(ket.tensors)
-
-
-def mean_network(gates: Sequence[Gate], parity: Parity) -> Network:
-    """Return the mean of a parity: the state times its conjugate, tied at all that is read."""
-    read = {*parity.zero, *parity.bits, *(bit for pair in parity.pairs for bit in pair)}
-    ket = _Ket(_light_cone(gates, read), {*parity.zero})
-    bra = [
-        Tensor(array.conj(), tuple(index if index in ket.tied else ~index for index in indices))
-        for array, indices in ket.tensors
-    ]
-    at = ket.index_of_bit  # a bit that is missing reads 0
-    signs = [Tensor(_SIGN, (at[bit],)) for bit in parity.bits if bit in at]
-    signs += [Tensor(_SINGLET, (at[a], at[b])) for a, b in parity.pairs if a in at and b in at]
-    return simplified([*ket.tensors, *signs, *bra])
-
-
-def _light_cone(gates: Sequence[Gate], read: Collection[int]) -> list[Gate]:
-    """Return the gates that can change the bits `read`.
-
-    Going backwards, a qubit matters first by its value alone, which a diagonal gate does not
-    change, and in full once a gate has turned it.
-    """
-    by_value, in_full, kept, unread = set[int](), set[int](), [], {*read}
-    for gate in reversed(gates):
-        qubit = gate.qubits[0]
-        if gate.kind == "measure" and gate.bit in unread:
-            unread.discard(gate.bit)
-            by_value.add(qubit)
-        elif gate.kind == "reset" and qubit in by_value:
-            by_value.discard(qubit)
-            in_full.discard(qubit)
-        elif gate.kind in ("measure", "diagonal") or _is_diagonal(gate):
-            if in_full.isdisjoint(gate.qubits):
-                continue
-            by_value.update(gate.qubits)
-            gate = gate._replace(bit=-1)
-        elif by_value.isdisjoint(gate.qubits):
-            continue
-        else:
-            by_value.update(gate.qubits)
-            in_full.update(gate.qubits)
-        if gate.kind == "measure":
-            in_full.discard(qubit)
-        kept.append(gate)
-    return kept[::-1]
-
-
-def _is_diagonal(gate: Gate) -> bool:
-    return gate.kind == "one" and abs(gate.matrix[0, 1]) < ROUNDING
-
-
-class _Ket:
-    """The state's tensors. A qubit that is not yet entangled is a vector, and has no index.
-
-    So the idle branch of a steered circuit, which never entangles, leaves only a number. The
-    bits in `zero` must read 0; with None for it, all must, and so must the qubits at the end.
+    So the idle branch of a steered circuit, which never entangles, leaves only a number.
     """
 
-    def __init__(self, gates: Iterable[Gate], zero: Collection[int] | None) -> None:
+    def __init__(self, new: Callable[[], int]) -> None:
         self.tensors: list[Tensor] = []
         self.tied = set[int]()  # the indices that are measured or discarded
         self.index_of_bit: dict[int, int] = {}
-        self._zero, self._new = zero, count().__next__
+        self.qubit_of: dict[int, int] = {}  # for each index of a diagonal gate
+        self._new = new
         self._vectors = defaultdict[int, Matrices](lambda: _ZERO)
         self._indices: dict[int, int] = {}
         self._waiting: dict[int, Matrices] = {}  # the gate that follows a qubit's index
+
+    def start_at(self, qubit: int, index: int) -> None:
+        """Let a qubit start with the value of an index, and not in |0⟩."""
+        self._indices[qubit] = index
+
+    def apply(self, gates: Iterable[Gate], zero: Collection[int] | None = None) -> None:
+        """Apply gates, where the bits `zero` read 0. With None, all do, as do qubits at a reset."""
         for gate in gates:
             if gate.kind == "one":
                 self._turn(gate.qubits[0], gate.matrix)
@@ -109,8 +48,16 @@ class _Ket:
             else:
                 self.index_of_bit[gate.bit] = self._index(gate.qubits[0])
                 self.tied.add(self.index_of_bit[gate.bit])
+
+    def end_at(self, qubit: int, index: int) -> None:
+        """Let an index take a qubit's last value."""
+        self.tensors.append(Tensor(IDENTITY, (self._index(qubit), index)))
+        del self._indices[qubit]
+
+    def end(self, *, at_zero: bool) -> None:
+        """Project all other qubits on |0⟩, or else discard them."""
         for qubit in [*self._indices, *self._vectors]:
-            self._end(qubit, at_zero=zero is None)
+            self._end(qubit, at_zero=at_zero)
 
     def _turn(self, qubit: int, matrix: Matrices) -> None:
         if qubit in self._indices:
@@ -135,7 +82,9 @@ class _Ket:
                 if zero != one:
                     self._turn(other, np.diag(rows[int(one)]))
                     return
-        self.tensors.append(Tensor(table, (self._index(a), self._index(b))))
+        indices = self._index(a), self._index(b)
+        self.tensors.append(Tensor(table, indices))
+        self.qubit_of.update(zip(indices, (a, b), strict=True))
 
     def _two(self, a: int, b: int, *, matrix: Matrices) -> None:
         if a not in self._indices and b not in self._indices:

@@ -10,13 +10,14 @@ from __future__ import annotations
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
-from itertools import count
-from typing import NamedTuple
+from functools import cache
+from itertools import combinations, count
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qmsla_qir.circuit.runs import Matrices
-from qmsla_qir.simulate.tensor.fuse import ROUNDING
+from qmsla_qir.simulate.networks.fuse import ROUNDING
 
 Indices = tuple[int, ...]
 Shape = tuple[Indices, ...]
@@ -54,8 +55,21 @@ def simplified(tensors: Iterable[Tensor]) -> Network:
 
 def _contracted(tensors: Sequence[Tensor], kept: Indices) -> Matrices:
     names = defaultdict[int, int](count().__next__)
-    operands = [x for array, indices in tensors for x in (array, [names[i] for i in indices])]
+    operands: list[Any] = [
+        x for array, indices in tensors for x in (array, [names[i] for i in indices])
+    ]
     return np.asarray(np.einsum(*operands, [names[index] for index in kept]))
+
+
+@cache
+def _cuts(rank: int) -> list[tuple[int, Indices]]:
+    """Return each way to part a small tensor's axes: how many come first, and their order."""
+    axes = range(rank if rank <= 4 else 0)
+    firsts = [first for size in (2, 1) for first in combinations(axes, size)]
+    firsts = [first for first in firsts if (2 * len(first), first[0]) <= (rank, 0)]
+    return [
+        (len(first), (*first, *(axis for axis in axes if axis not in first))) for first in firsts
+    ]
 
 
 class _Graph:
@@ -107,7 +121,7 @@ class _Graph:
             if not (ever ^ always) >> place & 1:
                 for other, names in map(self.take, sorted(self.holders[index])):
                     rest = tuple(name for name in names if name != index)
-                    self.add(other.take(always >> place & 1, names.index(index)), rest)
+                    self.add(np.asarray(other.take(always >> place & 1, names.index(index))), rest)
                 return True
         return False
 
@@ -128,15 +142,14 @@ class _Graph:
     def _split(self, key: int) -> bool:
         """An outer product is two tensors."""
         array, indices = self.tensors[key]
-        rank = len(indices)
-        for order in _SPLITS.get(rank, ()):
-            matrix = array.transpose(order).reshape(2 ** (rank // 2), -1)
+        for size, order in _cuts(len(indices)):
+            matrix = array.transpose(order).reshape(2**size, -1)
             row, col = divmod(int(np.abs(matrix).argmax()), matrix.shape[1])
             left, right = matrix[:, col] / matrix[row, col], matrix[row]
             if np.abs(matrix - left[:, None] * right).max() < 4 * ROUNDING:
                 self.take(key)
                 names = tuple(indices[axis] for axis in order)
-                for part, half in ((left, names[: rank // 2]), (right, names[rank // 2 :])):
+                for part, half in ((left, names[:size]), (right, names[size:])):
                     self.add(part.reshape([2] * len(half)), half)
                 return True
         return False
@@ -163,10 +176,3 @@ class _Graph:
 
     def _replace(self, keys: list[int], kept: Indices) -> None:
         self.add(_contracted([self.take(key) for key in keys], kept), kept)
-
-
-_SPLITS = {
-    2: [(0, 1)],
-    3: [(0, 1, 2), (1, 0, 2), (2, 0, 1)],
-    4: [(0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2)],
-}

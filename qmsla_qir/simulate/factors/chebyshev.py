@@ -1,0 +1,141 @@
+"""Chebyshev polynomials of a simulated block, and their traces."""
+
+from __future__ import annotations
+
+import cmath
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qmsla_qir.encode.matrices import Array
+from qmsla_qir.progress import tracked
+from qmsla_qir.simulate.factors.bell import Paulis
+from qmsla_qir.simulate.factors.job import Simulated
+from qmsla_qir.simulate.factors.products import (
+    as_array,
+    flipped,
+    from_array,
+    string_seconds,
+    times,
+    trace,
+)
+from qmsla_qir.simulate.simulator import memory
+
+_ROUNDING = 1e-11
+_SHALLOW = 4  # a degree up to which products are quicker than eigenvalues
+_WRITTEN_OUT = 14  # qubits, up to which a Pauli sum's deep walk is done on its entries
+
+
+class Polynomials:
+    """The polynomials Tₖ of one block B, which has B and B† by turns if it is not Hermitian."""
+
+    def __init__(self, block: Simulated, deepest: int) -> None:
+        self._block, self._deepest = block, deepest
+        self._recent: dict[int, Any] = {}
+        self._spectra: dict[bytes, Array | None] = {}
+
+    def seconds(self) -> float:
+        """Return about how long the traces of all degrees up to `deepest` take."""
+        size = self._block.shape[0]
+        if self._by_strings:
+            assert isinstance(self._block, Paulis)
+            pairs = min(len(self._block.terms) ** ((self._deepest + 1) // 2), 10**200)
+            return float(pairs * string_seconds(self._block.terms.num_qubits))
+        if self._deepest > _SHALLOW and (band := self._band(np.arange(size))[1]) is not None:
+            return float(min(1e-10 * size**3, 2e-9 * size**2 * band))
+        return float(self._deepest * size * min(2e-8 * self._deepest**2, 3e-10 * size**2))
+
+    def polynomial(self, degree: int) -> Simulated:
+        """Return Tₖ = 2B·Tₖ₋₁ − Tₖ₋₂, going on from the last two that were asked for."""
+        (block, adjoint), known = self._steps, self._recent
+        if degree < min(known, default=degree + 1):
+            known = {0: self._identity(), 1: block}
+        for k in tracked(range(max(known) + 1, degree + 1), "Walking"):
+            new = 2 * times(block if k % 2 else adjoint, known[k - 1]) - known[k - 2]
+            known = {k - 1: known[k - 1], k: new.simplify(1e-300, 0) if self._by_strings else new}
+        self._recent = known
+        return Paulis(known[degree]) if self._by_strings else from_array(known[degree])
+
+    def trace(self, degree: int, support: Array | None) -> complex | None:
+        """Return Tr Tₖ on some rows or all, or None if that takes the matrix Tₖ itself."""
+        if (phase := self._phase) is None:
+            return None
+        if self._by_strings or self._deepest <= _SHALLOW:
+            if support is not None:
+                return None
+            # Tₐ₊ᵦ = 2·Tₐ·Tᵦ − Tₐ₋ᵦ, where an odd degree carries the phase once.
+            low, high = self.polynomial(degree // 2), self.polynomial((degree + 1) // 2)
+            if degree % 2:
+                return 2 * trace([low, high]) - trace([self._block])
+            return complex(2 * trace([low, high]) / phase ** (degree % 4) - self._block.shape[0])
+        rows = np.arange(self._block.shape[0]) if support is None else support
+        if (key := rows.tobytes()) not in self._spectra:
+            self._spectra[key] = self._angles(rows, phase)
+        angles = self._spectra[key]
+        return None if angles is None else phase ** (degree % 2) * np.cos(degree * angles).sum()
+
+    @cached_property
+    def _by_strings(self) -> bool:
+        block = self._block
+        most = _WRITTEN_OUT if self._deepest > _SHALLOW else 8
+        return isinstance(block, Paulis) and block.terms.num_qubits > most
+
+    @cached_property
+    def _steps(self) -> list[Any]:
+        both = self._block, flipped(self._block, transpose=True, conjugate=True)
+        return [m.terms if self._by_strings else as_array(m) for m in both]  # type: ignore[union-attr]
+
+    def _identity(self) -> Any:
+        from scipy.sparse import eye_array
+
+        block = self._steps[0]
+        if self._by_strings:
+            return block.from_list([("I" * block.num_qubits, 1)])
+        return (np.eye if isinstance(block, np.ndarray) else eye_array)(block.shape[0])
+
+    @cached_property
+    def _phase(self) -> complex | None:
+        """The phase that B is a Hermitian matrix times, since blocks lack their global phase."""
+        block, adjoint = self._steps
+        square = block.coeffs @ block.coeffs if self._by_strings else (block * block.T).sum()
+        phase = cmath.exp(0.5j * cmath.phase(square))
+        if self._by_strings:
+            return phase if np.abs((block.coeffs / phase).imag).max() < 1e-13 else None
+        return phase if abs(block / phase - adjoint * phase).max() < 1e-13 else None
+
+    def _band(self, rows: Array) -> tuple[Any, int | None]:
+        """Return B on these rows, in an order that keeps its entries near the diagonal, and the
+        number of diagonals that they then fill on one side, if its eigenvalues are in reach."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        part = csr_array(self._steps[0])[rows][:, rows]
+        part.data[np.abs(part.data) < 1e-14] = 0
+        part.eliminate_zeros()
+        order = reverse_cuthill_mckee(part)
+        entries = part[order][:, order].tocoo()
+        band = int(np.abs(entries.row - entries.col).max(initial=0)) + 1
+        width = band if 20 * band < len(rows) else len(rows)
+        return entries, band if len(rows) <= 2**16 and 40 * len(rows) * width < memory() else None
+
+    def _angles(self, rows: Array, phase: complex) -> Array | None:
+        """Return the arc cosines of B's eigenvalues, by which each step turns a plane."""
+        from scipy.linalg import eigvals_banded, eigvalsh
+
+        entries, band = self._band(rows)
+        leaked = abs(self._steps[0][rows]).sum() - abs(entries).sum()
+        if band is None or leaked > _ROUNDING * len(rows):
+            return None
+        entries.data = entries.data / phase
+        if np.abs(entries.data.imag).max(initial=0) < 1e-13:
+            entries = entries.real
+        if 20 * band < len(rows):
+            lower = entries.row >= entries.col
+            bands = np.zeros((band, len(rows)), entries.dtype)
+            bands[(entries.row - entries.col)[lower], entries.col[lower]] = entries.data[lower]
+            values = eigvals_banded(bands, lower=True)
+        else:
+            values = eigvalsh(entries.toarray(), overwrite_a=True)
+        angles: Array = np.arccos(np.clip(values, -1, 1))
+        return angles

@@ -1,0 +1,158 @@
+"""Products and traces of simulated matrices, each in the thinnest form that holds them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from qmsla_qir.encode.classical import as_sparse, conjugated, transposed
+from qmsla_qir.encode.matrices import Sparse
+from qmsla_qir.limits import check_limit
+from qmsla_qir.simulate.branches import NotARingError
+from qmsla_qir.simulate.factors.bell import Paulis
+from qmsla_qir.simulate.factors.job import Simulated
+from qmsla_qir.simulate.simulator import check_memory
+
+MULTIPLY = 3e-10  # seconds for one term of a product of dense matrices
+_STRINGS_AT_ONCE = 2**25  # letters of Pauli strings, before equal ones are added up
+_PLAIN = 2**22  # rows, past which only those that have entries are kept
+_CURE = "Use --backend tensor, or fewer factors"
+
+
+def flipped(matrix: Simulated, *, transpose: bool, conjugate: bool) -> Simulated:
+    if isinstance(matrix, Paulis):
+        matrix = matrix.T if transpose else matrix
+        return matrix.conj() if conjugate else matrix
+    plain: Any = transposed(matrix) if transpose else matrix
+    return conjugated(plain) if conjugate else plain  # type: ignore[return-value]
+
+
+def trace(matrices: Sequence[Simulated]) -> complex:
+    """Return the trace of a product, as that of its two halves, which need not be multiplied."""
+    if any(a.shape[1] != b.shape[0] for a, b in pairwise([*matrices, matrices[0]])):
+        raise NotARingError
+    sums = [matrix for matrix in matrices if isinstance(matrix, Paulis)]
+    if len(sums) == len(matrices) and _as_strings(sums) <= _as_entries(sums):
+        one = sums[0].terms.from_list([("I" * sums[0].terms.num_qubits, 1)])
+        left, right = (reduce(times, (m.terms for m in half), one) for half in _halves(sums))
+        theirs = dict(zip(_keys(right), right.coeffs.tolist(), strict=True))
+        value = complex(np.dot(left.coeffs, [theirs.get(key, 0) for key in _keys(left)]))
+        power = left.num_qubits + sum(matrix.exponent for matrix in sums)
+        return value * math.pow(2, power) if value else 0j
+    arrays = _arrays(matrices)
+    if len(arrays) == 1:
+        return complex(arrays[0].trace())
+    half = len(arrays) // 2
+    return complex((reduce(times, arrays[:half]) * reduce(times, arrays[half:]).T).sum())
+
+
+def squared_norm(matrices: Sequence[Simulated]) -> float:
+    """Return the squared Frobenius norm of a product."""
+    adjoints = [flipped(matrix, transpose=True, conjugate=True) for matrix in reversed(matrices)]
+    return trace([*adjoints, *matrices]).real
+
+
+def seconds_for_strings(matrices: Sequence[Paulis]) -> float:
+    """Return the most that `trace` takes on Pauli sums. Equal strings often make it far less."""
+    return min(_as_strings(matrices), _as_entries(matrices))
+
+
+def string_seconds(qubits: int) -> float:
+    """Return the time to multiply two Pauli strings, and add the product to its like."""
+    return 2e-7 + 1e-8 * qubits
+
+
+def times(a: Any, b: Any) -> Any:
+    """Return the product of two arrays, dense or sparse, or of two of Qiskit's Pauli sums."""
+    if hasattr(a, "paulis"):
+        step, total = max(_STRINGS_AT_ONCE // (len(b) * b.num_qubits), 1), None
+        for first in range(0, len(a), step):
+            part = a[first : first + step].dot(b)
+            total = (part if total is None else total + part).simplify(atol=1e-300, rtol=0)
+            growth = len(total) * len(a) / min(first + step, len(a)) if first else len(total)
+            check_memory("Multiplying these Pauli sums", growth * (4 * b.num_qubits + 200), _CURE)
+        return total
+    if hasattr(a, "nnz") and hasattr(b, "nnz"):
+        terms = np.dot(np.diff(a.tocsc().indptr), np.diff(b.tocsr().indptr).astype(float))
+        entries = min(terms, a.shape[0] * b.shape[1])
+        check_memory("Multiplying these sparse matrices", 48 * entries, _CURE)
+        if a.shape[0] * a.shape[1] * b.shape[1] < 30 * terms:  # dense is sooner
+            return a.toarray() @ b.toarray()
+    return a @ b
+
+
+def as_array(matrix: Simulated) -> Any:
+    """Return a NumPy array, or a SciPy sparse one."""
+    from scipy.sparse import csr_array
+
+    if isinstance(matrix, Paulis):
+        qubits = matrix.terms.num_qubits
+        found = "Writing out a Pauli sum beside other matrices takes a state of {} qubits"
+        check_limit("simulated_qubits", qubits + int(math.log2(_diagonals(matrix))), found, _CURE)
+        return matrix.entries()
+    if isinstance(matrix, Sparse):
+        return csr_array((matrix.values, (matrix.rows, matrix.cols)), matrix.shape)
+    return matrix
+
+
+def from_array(array: Any) -> Simulated:
+    if isinstance(array, np.ndarray):
+        return array
+    entries = array.tocoo()
+    return Sparse(entries.shape, entries.row.astype(int), entries.col.astype(int), entries.data)
+
+
+def _arrays(matrices: Sequence[Simulated]) -> list[Any]:
+    """Return arrays with the same trace. Huge ones lose the rows and columns that none uses."""
+    if all(isinstance(matrix, np.ndarray) for matrix in matrices):
+        return [*matrices]
+    if max(size for matrix in matrices for size in matrix.shape) > _PLAIN:
+        parts = [from_array(as_array(m)) if isinstance(m, Paulis) else m for m in matrices]
+        thin = [as_sparse(part) for part in parts]  # type: ignore[arg-type]
+        used = np.unique(np.concatenate([index for m in thin for index in (m.rows, m.cols)]))
+        shape = (len(used) + 1,) * 2
+        matrices = [
+            replace(m, shape=shape, rows=used.searchsorted(m.rows), cols=used.searchsorted(m.cols))
+            for m in thin
+        ]
+    return [as_array(matrix) for matrix in matrices]
+
+
+def _halves(sums: Sequence[Paulis]) -> tuple[Sequence[Paulis], Sequence[Paulis]]:
+    """Cut a product where the larger half has fewest terms."""
+    sizes = np.cumsum([0, *(math.log(len(matrix.terms)) for matrix in sums)])
+    cut = int(np.maximum(sizes, sizes[-1] - sizes).argmin())
+    return sums[:cut], sums[cut:]
+
+
+def _as_strings(sums: Sequence[Paulis]) -> float:
+    qubits, pairs = sums[0].terms.num_qubits, 0
+    for half in _halves(sums):
+        terms = 1
+        for matrix in half:
+            pairs += terms * len(matrix.terms)
+            terms = min(terms * len(matrix.terms), 4**qubits, 10**200)
+    return pairs * string_seconds(qubits)
+
+
+def _as_entries(sums: Sequence[Paulis]) -> float:
+    qubits = sums[0].terms.num_qubits
+    if qubits > 13:
+        return math.inf
+    each = (min(2e-8 * _diagonals(matrix), MULTIPLY * 2**qubits) * 4**qubits for matrix in sums)
+    return float(0.05 + sum(each))
+
+
+def _diagonals(matrix: Paulis) -> int:
+    """Return how many entries a row has."""
+    return len({row.tobytes() for row in matrix.terms.paulis.x})
+
+
+def _keys(terms: Any) -> list[bytes]:
+    return [row.tobytes() for row in np.packbits(np.c_[terms.paulis.x, terms.paulis.z], axis=1)]

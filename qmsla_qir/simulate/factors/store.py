@@ -1,0 +1,144 @@
+"""Each distinct factor, simulated once. It is known by its gates, never by the input matrices."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from qmsla_qir.circuit.gates import Circuit
+from qmsla_qir.circuit.sparse_state import SparseState, evolve_sparse
+from qmsla_qir.encode.classical import as_sparse
+from qmsla_qir.encode.matrices import Array
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.simulate.branches import Setting, digest, own_blocks
+from qmsla_qir.simulate.factors.bell import Paulis
+from qmsla_qir.simulate.factors.job import Job, Simulated, Wires
+from qmsla_qir.simulate.factors.products import flipped, trace
+from qmsla_qir.simulate.factors.walks import Walk, repeats_of
+from qmsla_qir.simulate.networks.fuse import fused
+from qmsla_qir.simulate.networks.wiring import amplitude_network
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Where a factor's matrix comes from: a walk's recurrence, or else all its gates."""
+
+    all_gates: Callable[[], Job]
+    own_phase: complex  # of the blocks that have no gates
+    transposed: bool
+    steps: Walk | None = None
+    degree: int = 1
+
+    @property
+    def walk(self) -> Walk | None:
+        """The walk, unless its step has shown that it is none."""
+        steps = self.steps
+        return None if steps and steps.is_known and steps.phase is None else steps
+
+    @cached_property
+    def job(self) -> Job:
+        return self.all_gates()
+
+    @property
+    def jobs(self) -> Sequence[Job]:
+        return self.walk.jobs if self.walk else [self.job]
+
+    @property
+    def phase(self) -> complex:
+        """What the factor has beside `matrix`."""
+        return self.own_phase * ((self.walk and self.walk.phase) or 1) ** (self.degree - 1)
+
+    def matrix(self) -> Simulated:
+        walk = self.walk
+        plain = walk.polynomials.polynomial(self.degree) if walk else self.job.result.matrix
+        return flipped(plain, transpose=self.transposed, conjugate=False)
+
+
+class Store:
+    def __init__(self) -> None:
+        self._jobs: dict[object, Job] = {}
+        self._walks: dict[object, Walk] = {}
+        self._idle: dict[bytes, complex | None] = {}
+
+    def source(self, program: Compiled, number: int, switch: int) -> Source:
+        factor, blocks = program.manifest.factors[number], own_blocks(program, number, switch)
+        applied = factor.role.startswith("apply")
+        wires = Wires(len(factor.row), len(factor.col), len(factor.flags), applied)
+        phase = cmath.exp(1j * sum(block.phase for block in blocks if not len(block)))
+        blocks, job = [b for b in blocks if len(b)], partial(self._job, wires, factor.name)
+        plain = partial(Source, partial(job, blocks), phase, factor.role == "apply_transposed")
+        if not applied or (repeats := repeats_of(blocks, wires.rows)) is None:
+            return plain()
+        both = job(repeats.step, list_flags=True), job(repeats.back, list_flags=True)
+        key = both, digest(repeats.between)
+        walk = self._walks.setdefault(key, Walk(*both, repeats.between))
+        walk.deepest = max(walk.deepest, repeats.degree)
+        return plain(walk, repeats.degree)
+
+    def idle(self, program: Compiled, setting: Setting) -> complex | None:
+        """Return the trace of a ring whose switches are all 0, if each block keeps |0…0⟩."""
+        if any(setting.switches):
+            return None
+        phase, key_of = 1 + 0j, cache(digest)
+        for block in (b for number in setting.factors for b in own_blocks(program, number, 0)):
+            if (key := key_of(block)) not in self._idle:
+                self._idle[key] = _kept_phase(block)
+            if (own := self._idle[key]) is None:
+                return None
+            phase *= own
+        return phase
+
+    def _job(
+        self, wires: Wires, name: str, blocks: Sequence[Circuit], *, list_flags: bool = False
+    ) -> Job:
+        key = wires, *map(cache(digest), blocks)
+        job = Job(blocks, wires, name, list_flags=list_flags)
+        return self._jobs.get((key, True)) or self._jobs.setdefault((key, list_flags), job)
+
+
+def _kept_phase(block: Circuit) -> complex | None:
+    """An idle block keeps a sparse state, or one that is never entangled."""
+    if (state := evolve_sparse(block, SparseState.zero(block.num_qubits), 64)) is not None:
+        amplitude = complex(state.values[state.indices == 0].sum())
+        return amplitude if np.abs(state.values[state.indices != 0]).sum() < 1e-12 else None
+    network = amplitude_network(fused(block))
+    if network.shape or not network.phase or abs(network.exponent) > 1e-11:
+        return None
+    return network.phase * cmath.exp(1j * block.phase)
+
+
+def ring_trace(sources: Sequence[Source]) -> complex:
+    """Return the trace of the factors' product. A walk closed by identities needs no matrix."""
+    phase = complex(np.prod([source.phase for source in sources]))
+    walks = [source for source in sources if source.walk]
+    if len(walks) == 1 and (walk := walks[0].walk):
+        masks = [_as_identity(source.matrix()) for source in sources if not source.walk]
+        known = [mask for mask in masks if mask]
+        if len(known) == len(masks) and all(np.array_equal(m[1], known[0][1]) for m in known):  # type: ignore[arg-type]
+            value = walk.polynomials.trace(walks[0].degree, known[0][1] if known else None)
+            if value is not None:
+                return phase * value * complex(np.prod([size for size, _ in known]))
+    return phase * trace([source.matrix() for source in sources])
+
+
+def _as_identity(matrix: Simulated) -> tuple[complex, Array | None] | None:
+    """Return c and some rows, or None for all, if the matrix is c·I on these and 0 elsewhere."""
+    if isinstance(matrix, Paulis):
+        strings = matrix.terms.paulis
+        if len(strings) > 1 or strings.x.any() or strings.z.any():
+            return None
+        return complex(matrix.terms.coeffs[0]) * 2**matrix.exponent, None
+    entries = as_sparse(matrix)
+    kept = np.abs(entries.values) > 1e-14
+    rows, values = entries.rows[kept], entries.values[kept]
+    if (
+        not len(rows)
+        or np.any(rows != entries.cols[kept])
+        or np.ptp(abs(values - values[0])) > 1e-14
+    ):
+        return None
+    return complex(values[0]), None if len(rows) == matrix.shape[0] else np.sort(rows)

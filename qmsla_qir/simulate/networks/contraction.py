@@ -1,0 +1,100 @@
+"""Numbers that come from networks, which are built, searched and contracted only when needed."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import islice
+
+from qmsla_qir.errors import on_command_line
+from qmsla_qir.limits import check_limit, limit
+from qmsla_qir.progress import tracked
+from qmsla_qir.simulate.networks.network import Network
+from qmsla_qir.simulate.networks.search import HOPELESS, Search, search_for
+from qmsla_qir.simulate.networks.slices import slice_tasks, total
+from qmsla_qir.simulate.simulator import Forecast, memory
+from qmsla_qir.simulate.workers import results
+
+_BUILD = 1.2e-4  # seconds for each two-qubit gate
+_BYTES = 64  # for each entry of the widest tensor, with the others that are alive beside it
+_FEWER = "Use fewer layers of gates or fewer factors"
+
+
+class Contraction:
+    """The sum of the networks that `build` returns, from about so many two-qubit gates."""
+
+    def __init__(self, build: Callable[[], list[Network]], gates: int) -> None:
+        self._build, self.gates = build, gates
+        self.is_built = False
+        self.value: complex | None = None
+
+    @cached_property
+    def networks(self) -> list[Network]:
+        found = "The tensor network would start from {} two-qubit gates"
+        check_limit("tensors", self.gates, found, _FEWER)
+        networks, self.is_built = self._build(), True
+        for network in networks:
+            check_limit("tensors", len(network.shape), "The network has {} tensors", _FEWER)
+        return networks
+
+
+def forecast(contractions: Sequence[Contraction], patience: float) -> Forecast:
+    """Build the networks and search for orders, as far as it pays and `patience` allows."""
+    left = [each for each in dict.fromkeys(contractions) if each.value is None]
+    build = _BUILD * sum(each.gates for each in left)
+    if build > patience and not all(each.is_built for each in left):
+        gates = max(each.gates for each in left)
+        check_limit(
+            "tensors", gates, "The tensor network would start from {} two-qubit gates", _FEWER
+        )
+        return Forecast(2 * build, sure=False)
+    uses = Counter(_search(n) for each in tracked(left, "Wiring") for n in each.networks if n.shape)
+    _improve(uses, max(patience - build, patience / 2))
+    seconds = sum(search.best.seconds * count for search, count in uses.items())
+    width = max((search.best.width for search in uses), default=0)
+    return Forecast(seconds, _BYTES * 2.0 ** min(width, 900), cure=_cure(seconds, uses))
+
+
+def contract(contractions: Sequence[Contraction]) -> None:
+    """Find the values. The slices of all the networks are tasks of one batch."""
+    left = [each for each in dict.fromkeys(contractions) if each.value is None]
+    _improve(Counter(_search(n) for each in left for n in each.networks if n.shape), math.inf)
+    tasks = [
+        [slice_tasks(n, _search(n).best) if n.shape else [] for n in each.networks] for each in left
+    ]
+    found = iter(results([t for each in tasks for own in each for t in own], "Contracting"))
+    for each, own in zip(left, tasks, strict=True):
+        parts = ([*islice(found, len(slices))] for slices in own)
+        each.value = sum(map(total, each.networks, parts), 0j)
+
+
+def _search(network: Network) -> Search:
+    """The widest tensor takes a quarter of what the largest state vector may."""
+    width = min(limit("simulated_qubits") - 2, math.log2(memory() / _BYTES))
+    return search_for(network.shape, max(int(width), *map(len, network.shape), 4))
+
+
+def _improve(uses: Counter[Search], patience: float) -> None:
+    """Search on, always where most is to gain."""
+    for _ in tracked(range(100), "Searching for an order"):
+        for search in sorted(uses, key=lambda search: -uses[search] * search.best.seconds):
+            if (
+                search.pays(uses[search])
+                and sum(s.spent for s in uses) + search.next_round < patience
+            ):
+                search.improve()
+
+
+def _cure(seconds: float, uses: Counter[Search]) -> str:
+    """Say what would bring the work in reach: more workers, or narrower networks."""
+    if seconds < min(1000 * limit("seconds"), HOPELESS):
+        option = "--scheduler" if on_command_line.get() else "executor="
+        return f"Share it among {math.ceil(seconds / limit('seconds'))} workers with {option}"
+    width = max((search.whole.width for search in uses), default=0)
+    reach = width - math.ceil(math.log2(seconds / limit("seconds")))
+    return (
+        f"Its tensors span {width} qubits where about {reach} are in reach, and each more doubles "
+        f"the cost. {_FEWER}, try --test auto, emit the program for a device"
+    )

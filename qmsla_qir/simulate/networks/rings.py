@@ -1,0 +1,71 @@
+"""The trace of a ring as a network: each factor's tensors, between the indices of its two bonds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from itertools import count
+
+import numpy as np
+
+from qmsla_qir.circuit.gates import join
+from qmsla_qir.circuit.runs import AXES, Matrices
+from qmsla_qir.simulate.branches import NotARingError
+from qmsla_qir.simulate.factors.job import Job
+from qmsla_qir.simulate.networks.chains import chain_of, chain_tensors
+from qmsla_qir.simulate.networks.fuse import IDENTITY, Gate, fused
+from qmsla_qir.simulate.networks.ket import Ket
+from qmsla_qir.simulate.networks.network import Indices, Network, Tensor, simplified
+
+Link = tuple[Job, bool]  # a factor's gates, and whether their matrix is transposed
+
+_PAULIS = np.array([IDENTITY, AXES[0], AXES[2], AXES[1]])  # by x + 2·z
+_FOR_PAULIS = 4.0  # seconds to find a Pauli sum from its gates
+_FEW = 4  # qubits, on which any gates will do
+
+
+def ring_networks(links: Sequence[Link]) -> list[Network]:
+    new = count().__next__
+    sides = [(job.wires.rows, job.wires.cols)[:: -1 if turned else 1] for job, turned in links]
+    if any(side[0] != before[1] for before, side in zip(np.roll(sides, 1, 0), sides, strict=True)):
+        raise NotARingError
+    bonds = [tuple(new() for _ in range(rows)) for rows, _ in sides]
+    tensors, chain, gates = list[Tensor](), cache(_chain), cache(_gates)
+    for place, (job, turned) in enumerate(links):
+        rows, cols = (bonds[place], bonds[(place + 1) % len(bonds)])[:: -1 if turned else 1]
+        if arrays := chain(job):
+            tensors += chain_tensors(arrays, [*zip(rows, cols, strict=True)], new)
+        else:
+            tensors += _tensors(job, gates(job), rows, cols, new)
+    return [simplified(tensors)]
+
+
+def is_pauli_sum(job: Job) -> bool:
+    """Whether a factor enters as a chain. The gates that choose among terms tie all its qubits."""
+    rows, _, flags, applied = job.wires
+    return rows > _FEW and (flags > 0 or not applied) and job.paulis(_FOR_PAULIS) is not None
+
+
+def _chain(job: Job) -> list[Matrices] | None:
+    if not is_pauli_sum(job) or (found := job.paulis(0)) is None:
+        return None
+    strings = found.terms.paulis.x + 2 * found.terms.paulis.z
+    return chain_of(strings, found.terms.coeffs, _PAULIS * 2 ** (found.exponent / job.wires.rows))
+
+
+def _gates(job: Job) -> list[Gate]:
+    return fused(join(job.wires.width, job.blocks))
+
+
+def _tensors(
+    job: Job, gates: Sequence[Gate], rows: Indices, cols: Indices, new: Callable[[], int]
+) -> Iterator[Tensor]:
+    ket = Ket(new)
+    for qubit, index in enumerate(cols if job.wires.applied else ()):
+        ket.start_at(qubit, index)
+    ket.apply(gates)
+    for qubit, index in enumerate(rows if job.wires.applied else rows + cols):
+        ket.end_at(qubit, index)
+    ket.end(at_zero=True)
+    yield from ket.tensors
+    yield Tensor(np.asarray(np.exp(1j * sum(block.phase for block in job.blocks))), ())

@@ -1,0 +1,105 @@
+"""What the simulators share that find the exact odds, and draw the tallies from them."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Sequence
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest
+from qmsla_qir.program.tally import Outcome, Tally
+from qmsla_qir.readouts.grover import base_of
+from qmsla_qir.simulate.simulator import Forecast
+
+Odds = dict[Outcome, float]  # of each outcome that hits
+
+_MOST_SHOTS = 2**62
+_PEAK = 2**14  # phase outcomes on either side of a peak, which hold all but 1e-5 of its weight
+
+
+class ExactSimulator(ABC):
+    """The number of shots hardly matters to it. A routed program stands for its source."""
+
+    name: str
+
+    def __init__(self) -> None:
+        self._odds = WeakKeyDictionary[Compiled, Odds]()
+        self._bases = WeakKeyDictionary[Compiled, Compiled | None]()
+
+    @abstractmethod
+    def _forecast(self, programs: Sequence[Compiled], patience: float) -> Forecast: ...
+
+    @abstractmethod
+    def _simulate(self, programs: Sequence[Compiled]) -> list[Odds]: ...
+
+    @abstractmethod
+    def amplitude(self, program: Compiled) -> complex:
+        """Return the amplitude of |0…0⟩ before the measurements."""
+
+    def forecast(
+        self, programs: Sequence[Compiled], shots: Sequence[int], patience: float
+    ) -> Forecast:
+        if max(shots, default=0) > _MOST_SHOTS:
+            raise QmslaError(
+                f"This takes {max(shots):.1e} shots, more than can be drawn even in simulation. "
+                "Allow a larger --error, or lower the scale with --balance."
+            )
+        return self._forecast(self._unknown(programs), patience)
+
+    def sample(
+        self, programs: Sequence[Compiled], shots: Sequence[int], random: np.random.Generator
+    ) -> list[Tally]:
+        self._learn(programs)
+        return [_drawn(self.odds(p), n, random) for p, n in zip(programs, shots, strict=True)]
+
+    def odds(self, program: Compiled) -> Odds:
+        """Return the probability of each outcome that hits."""
+        self._learn([program])
+        program = program.source or program
+        if base := self._base(program):
+            return _amplified(self._odds[base], program.manifest)
+        return self._odds[program]
+
+    def _learn(self, programs: Sequence[Compiled]) -> None:
+        if unknown := self._unknown(programs):
+            self._odds.update(zip(unknown, self._simulate(unknown), strict=True))
+
+    def _unknown(self, programs: Sequence[Compiled]) -> list[Compiled]:
+        """Return the distinct programs that are still to be simulated for these."""
+        sources = (program.source or program for program in programs)
+        needed = dict.fromkeys(self._base(source) or source for source in sources)
+        return [program for program in needed if program not in self._odds]
+
+    def _base(self, program: Compiled) -> Compiled | None:
+        if program not in self._bases:
+            self._bases[program] = base_of(program) if program.manifest.repeated else None
+        return self._bases[program]
+
+
+def _drawn(odds: Odds, shots: int, random: np.random.Generator) -> Tally:
+    weights = np.clip([*odds.values(), 1 - sum(odds.values())], 0, 1)
+    counts = random.multinomial(shots, weights / weights.sum()).tolist()
+    return Tally(shots, {outcome: n for outcome, n in zip(odds, counts, strict=False) if n})
+
+
+def _amplified(base: Odds, manifest: Manifest) -> Odds:
+    """Repeating a Hadamard test only turns a plane, by an angle that its own odds give."""
+    mean = sum((-1) ** outcome.sign * odds for outcome, odds in base.items())
+    angle = math.acos(min(1, max(-1, mean)))
+    if not manifest.bits("phase"):
+        mean = math.cos((2 * manifest.power + 1) * angle)
+        return {Outcome(0): (1 + mean) / 2, Outcome(1): (1 - mean) / 2}
+    size, odds = manifest.power + 1, defaultdict[Outcome, float](float)
+    peak, span = angle / (2 * math.pi) * size, min(size // 2, _PEAK)
+    near = round(peak) + np.arange(-span, span)
+    weights = (np.sinc(near - peak) / np.sinc((near - peak) / size)) ** 2
+    for value, weight in zip(near.tolist(), (weights / weights.sum()).tolist(), strict=True):
+        for sign in (1, -1):
+            odds[Outcome(phase=sign * value % size)] += weight / 2
+    return dict(odds)

@@ -1,0 +1,66 @@
+"""What the simulators share that hold the whole state, and run the shots on it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from qmsla_qir.limits import check_limit
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.tally import Tally
+from qmsla_qir.simulate.simulator import Forecast, check_memory
+from qmsla_qir.simulate.workers import results
+
+_MOST_AT_ONCE = 10**6
+_TASK = 2.0  # seconds, where fewer shots at once lose nothing
+_CURE = "Use --backend ring or --backend tensor"
+
+
+class ShotSimulator(ABC):
+    name: str
+
+    @abstractmethod
+    def seconds(self, program: Compiled, shots: int) -> float:
+        """Return a rough time for `run`, from rates measured on two cores."""
+
+    @abstractmethod
+    def run(self, program: Compiled, shots: int, seed: int) -> Tally: ...
+
+    def forecast(
+        self, programs: Sequence[Compiled], shots: Sequence[int], patience: float
+    ) -> Forecast:
+        width = max((program.qubits_in_use for program in programs), default=0)
+        found = f"The {self.name} backend would need a state of {{}} qubits"
+        check_limit("simulated_qubits", width, found, _CURE)
+        check_memory(f"The {self.name} backend", 16 * 2**width, _CURE)
+        seconds = 0.0
+        for program, count in zip(programs, shots, strict=True):
+            size = self._at_once(program, count)
+            seconds += count / size * self.seconds(program, size)
+        return Forecast(seconds, 16 * 2**width, cure="Ask for less, use --backend ring")
+
+    def sample(
+        self, programs: Sequence[Compiled], shots: Sequence[int], random: np.random.Generator
+    ) -> list[Tally]:
+        tasks, owners, tallies = [], [], [Tally() for _ in programs]
+        for number, (program, count) in enumerate(zip(programs, shots, strict=True)):
+            size, bare = self._at_once(program, count), Compiled(program.manifest, program.circuit)
+            for done in range(0, count, size):
+                seed = int(random.integers(2**31))
+                tasks.append(partial(self.run, bare, min(size, count - done), seed))
+                owners.append(number)
+        for number, part in zip(owners, results(tasks, "Sampling"), strict=True):
+            tallies[number] += part
+        return tallies
+
+    def _at_once(self, program: Compiled, shots: int) -> int:
+        """Return the shots of one task, between which progress shows and Ctrl-C is heard."""
+        size = max(min(shots, _MOST_AT_ONCE), 1)
+        while size > 1 and self.seconds(program, size) > _TASK:
+            if self.seconds(program, size // 2) > 0.55 * self.seconds(program, size):
+                break
+            size //= 2
+        return size

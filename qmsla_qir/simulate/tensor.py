@@ -1,0 +1,188 @@
+"""The tensor simulator: exact odds from contracting a program's own gates.
+
+Its cost follows how the gates tie the qubits together, and not how many qubits there are. A
+steered ring takes one network for its trace. Any other program takes a few means of its bits,
+each a network of the state and its conjugate.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Sequence
+from functools import cache, partial
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from qmsla_qir.errors import QmslaError, warn
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.tally import Outcome
+from qmsla_qir.simulate.branches import Branches, NotARingError, Setting
+from qmsla_qir.simulate.factors.store import Store
+from qmsla_qir.simulate.networks.chains import chain_of
+from qmsla_qir.simulate.networks.contraction import Contraction, contract, forecast
+from qmsla_qir.simulate.networks.fuse import fused
+from qmsla_qir.simulate.networks.network import Network
+from qmsla_qir.simulate.networks.rings import Link, is_pauli_sum, ring_networks
+from qmsla_qir.simulate.networks.wiring import SIGNS, Reading, amplitude_network, mean_networks
+from qmsla_qir.simulate.odds import ExactSimulator, Odds
+from qmsla_qir.simulate.simulator import Forecast, check_forecast, patiences
+
+_FOR_SPREAD = 2.0  # seconds that the exact variance of a sum of Pauli strings is worth
+
+
+class TensorBackend(ExactSimulator):
+    name = "tensor"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._store, self._rings = Store(), dict[tuple[Link, ...], Contraction]()
+        self._layouts = WeakKeyDictionary[Compiled, _Ring | _Means]()
+
+    def amplitude(self, program: Compiled) -> complex:
+        program = program.source or program
+        if isinstance(layout := self._layout(program), _Ring):
+            self._contract(layout.contractions)
+            return layout.branches.amplitude(layout.traces())
+        circuit = program.circuit
+        whole = Contraction(lambda: [amplitude_network(fused(circuit))], circuit.two_qubit_gates)
+        self._contract([whole])
+        return _value(whole) * cmath.exp(1j * circuit.phase)
+
+    def _forecast(self, programs: Sequence[Compiled], patience: float) -> Forecast:
+        return forecast([c for p in programs for c in self._layout(p).contractions], patience)
+
+    def _simulate(self, programs: Sequence[Compiled]) -> list[Odds]:
+        layouts = [self._layout(program) for program in programs]
+        self._contract([each for layout in layouts for each in layout.contractions])
+        return [layout.odds() for layout in layouts]
+
+    def _contract(self, contractions: Sequence[Contraction]) -> None:
+        patience = patiences()[-1]
+        while not (found := forecast(contractions, patience)).sure:
+            patience = found.seconds
+        check_forecast(f"On {self.name}, this", found)
+        contract(contractions)
+
+    def _layout(self, program: Compiled) -> _Ring | _Means:
+        if program not in self._layouts:
+            try:
+                self._layouts[program] = _Ring(program, self._store, self._rings)
+            except NotARingError:
+                self._layouts[program] = _Means(program)
+        return self._layouts[program]
+
+
+class _Ring:
+    """A steered ring's traces. `known` holds those of other programs, such as another tilt's."""
+
+    def __init__(
+        self, program: Compiled, store: Store, known: dict[tuple[Link, ...], Contraction]
+    ) -> None:
+        self.branches, self._traces = (
+            Branches(program),
+            dict[Setting, tuple[complex, Contraction]](),
+        )
+        for setting in self.branches.settings:
+            if phase := store.idle(program, setting):
+                self._traces[setting] = phase, _ONE
+                continue
+            sources = [store.source(program, *each) for each in zip(*setting, strict=True)]
+            links = tuple((source.job, source.transposed) for source in sources)
+            plain = [job for job, _ in links if not is_pauli_sum(job)]
+            gates = sum(block.two_qubit_gates for job in plain for block in job.blocks)
+            ring = known.setdefault(links, Contraction(partial(ring_networks, links), gates))
+            self._traces[setting] = math.prod(source.own_phase for source in sources), ring
+        self.contractions = [ring for _, ring in self._traces.values()]
+
+    def traces(self) -> dict[Setting, complex]:
+        return {setting: phase * _value(ring) for setting, (phase, ring) in self._traces.items()}
+
+    def odds(self) -> Odds:
+        return self.branches.odds(self.traces())
+
+
+class _Means:
+    """The means that the tallies follow from: of a hit, of the sign, and of each with the axis.
+
+    A sum of Pauli strings gives a shot one of many sizes. Shots are drawn with one size, such that
+    both the mean and the variance are exact.
+    """
+
+    def __init__(self, program: Compiled) -> None:
+        manifest, circuit = program.manifest, program.circuit
+        if manifest.bits("phase") or len(axis := manifest.bits("axis")) > 1:
+            raise QmslaError(
+                "These gates are not the phase estimation that their manifest describes. "
+                "Run them with --backend aer."
+            )
+        gates, tests = cache(partial(fused, circuit)), manifest.wires("test")
+
+        def mean(reading: Reading, share: float = 1.0) -> Contraction:
+            def build() -> list[Network]:
+                return mean_networks(gates(), reading, tests[0] if len(tests) == 1 else None)
+
+            return Contraction(build, int(2 * share * circuit.two_qubit_gates))
+
+        pairs = [*zip(manifest.bits("left"), manifest.bits("right"), strict=True)]
+        hit = Reading(manifest.bits("zero"))
+        signed = Reading(hit.zero, manifest.bits("sign"), pairs)
+        self._hit, self._square = mean(hit, bool(hit.zero)), None
+        self._signed = [(1.0, mean(signed))]
+        self._by_axis = [mean(r._replace(bits=[*r.bits, *axis])) for r in (hit, signed) if axis]
+        if terms := getattr(manifest, "observable", ()):
+            bits = sorted({bit for term in terms for bit in term.bits}) or [0]
+            strings = np.array([np.isin(bits, term.bits) for term in terms], int)
+            if chain := chain_of(strings, np.array([term.weight for term in terms]), SIGNS):
+                once = mean(signed._replace(sums=[(bits, chain)]))
+                twice = mean(hit._replace(sums=[(bits, chain)] * 2))
+                if _is_quick(twice):
+                    self._signed, self._square = [(1.0, once)], twice
+            if self._square is None:  # each string has a light cone of its own
+                share = 1.0 if hit.zero else 0.1
+                self._signed = [
+                    (term.weight, mean(signed._replace(bits=[*signed.bits, *term.bits]), share))
+                    for term in terms
+                ]
+        self._is_rough = len(terms) > 1 and self._square is None
+        self.contractions = [self._hit, *self._by_axis, *(each for _, each in self._signed)]
+        self.contractions += [self._square] if self._square else []
+
+    def odds(self) -> Odds:
+        hit, size = _value(self._hit).real, 1.0
+        signed = sum(weight * _value(each).real for weight, each in self._signed)
+        if self._by_axis:
+            axis, both = (_value(each).real for each in self._by_axis)
+            return {
+                Outcome(s, a): (hit + (-1) ** s * signed + (-1) ** a * (axis + (-1) ** s * both))
+                / 4
+                for s in (0, 1)
+                for a in (0, 1)
+            }
+        if self._square and hit > 0:
+            size = math.sqrt(max(_value(self._square).real / hit, (signed / hit) ** 2, 1e-30))
+        if self._is_rough:
+            warn(
+                "The variance of this sum of Pauli strings is too costly to simulate, so each shot "
+                "counts ±1. The mean is exact, and a device would give a narrower interval."
+            )
+        rest = (0, 0, size) if self._square else ()
+        return {Outcome(s, *rest): (hit + (-1) ** s * signed / size) / 2 for s in (0, 1)}
+
+
+def _is_quick(contraction: Contraction) -> bool:
+    try:
+        found = forecast([contraction], _FOR_SPREAD)
+    except QmslaError:  # it has too many tensors
+        return False
+    return found.sure and found.seconds < 5 * _FOR_SPREAD
+
+
+def _value(contraction: Contraction) -> complex:
+    assert contraction.value is not None
+    return contraction.value
+
+
+_ONE = Contraction(list, 0)
+_ONE.value = 1

@@ -1,0 +1,73 @@
+"""Where a simulation's independent tasks run: in this process, or on the user's executor."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import islice
+from typing import Any, TypeVar
+
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.progress import tracked
+
+T = TypeVar("T")
+
+_executor: ContextVar[Executor | None] = ContextVar("executor", default=None)
+
+
+@contextmanager
+def using(executor: Any) -> Iterator[None]:
+    """Send the tasks of every simulation inside the block to an executor, if one is given."""
+    if hasattr(executor, "get_executor"):  # Dask's Client
+        executor = executor.get_executor(pure=False)
+    if executor is not None and not isinstance(executor, Executor):
+        raise QmslaError(
+            f"executor= cannot be {executor!r:.60}. Give a concurrent.futures.Executor, such as "
+            "ProcessPoolExecutor(), or a Dask Client."
+        )
+    token = _executor.set(executor or _executor.get())
+    try:
+        yield
+    finally:
+        _executor.reset(token)
+
+
+def worker_count() -> int:
+    """Return how many tasks run at once. `Executor` does not say, so ask the known kinds."""
+    if (executor := _executor.get()) is None:
+        return 1
+    if hasattr(client := getattr(executor, "_client", None), "nthreads"):
+        return sum(client.nthreads().values()) or 1  # type: ignore[union-attr]
+    return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+
+
+def results(tasks: Sequence[Callable[[], T]], label: str) -> list[T]:
+    """Run the tasks, and return their results in order. An error or Ctrl-C cancels the rest."""
+    if (executor := _executor.get()) is None or not tasks:
+        return [task() for task in tracked(tasks, label)]
+    waiting, running, found = enumerate(tasks), dict[Future[T], int](), dict[int, T]()
+    window = 4 * worker_count()
+    try:
+        for _ in tracked(tasks, label):
+            for number, task in islice(waiting, window - len(running)):
+                running[executor.submit(task)] = number
+            while not (done := wait(running, 1.0, FIRST_COMPLETED).done):
+                if any(future.cancelled() for future in running):
+                    raise CancelledError
+                getattr(executor, "check_alive", lambda: None)()
+            future = done.pop()
+            found[running.pop(future)] = future.result()
+    except QmslaError:
+        raise
+    except Exception as error:
+        raise QmslaError(
+            f"The workers did not finish a task ({type(error).__name__}: {error}). Check that "
+            "they are running, have this release of qmsla-qir, and have a few GB of memory each."
+        ) from error
+    finally:
+        for future in running:
+            future.cancel()
+    return [found[number] for number in range(len(tasks))]

@@ -1,0 +1,109 @@
+"""The ring and tensor simulators, against Aer fed the emitted file."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, qasm3
+from qiskit.circuit.library import CXGate
+from qiskit.circuit.random import random_circuit
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer import AerSimulator
+
+import qmsla_qir as qmsla
+from judges import random_chain, random_matrix
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.tally import tally
+from qmsla_qir.simulate.ring import RingBackend
+from qmsla_qir.simulate.tensor import TensorBackend
+
+
+def odds_from_aer(program):
+    """Each measurement becomes a copy onto a new qubit, and each reset a move to a new qubit."""
+    given = qasm3.loads(program.to_qasm3())
+    home, place = {qubit: number for number, qubit in enumerate(given.qubits)}, {}
+    last = {qubit: step for step, gate in enumerate(given.data) for qubit in gate.qubits}
+    gates, width = [], given.num_qubits
+    for step, gate in enumerate(given.data):
+        qubit = gate.qubits[0]
+        if gate.name == "reset":
+            home[qubit], width = width, width + 1
+        elif gate.name != "measure":
+            gates.append((gate.operation, [home[q] for q in gate.qubits]))
+        elif (
+            last[qubit] == step
+            or next(g for g in given.data[step + 1 :] if qubit in g.qubits).name == "reset"
+        ):
+            place[given.find_bit(gate.clbits[0]).index] = home[qubit]
+        else:
+            gates.append((CXGate(), [home[qubit], width]))
+            place[given.find_bit(gate.clbits[0]).index], width = width, width + 1
+    circuit = QuantumCircuit(width)
+    for operation, wires in gates:
+        circuit.append(operation, wires)
+    circuit.save_probabilities([place[bit] for bit in sorted(place)])
+    odds = AerSimulator(fusion_enable=False).run(circuit).result().data()["probabilities"]
+    return tally(program._compiled.manifest, dict(enumerate(odds))).hits
+
+
+def moments(odds):
+    """The chance of each axis, and with it the mean and the mean square of a shot's value."""
+    return [
+        sum(
+            p * ((-1) ** o.sign * getattr(o, "size", 1)) ** power
+            for o, p in odds.items()
+            if o.axis == axis
+        )
+        for power in range(3)
+        for axis in (0, 1)
+    ]
+
+
+def factors(kind, seed):
+    rng = np.random.default_rng(seed)
+    unitaries = [qmsla.matrix(random_circuit(2, 5, seed=seed + k)) for k in range(2)]
+    labels = ["".join(rng.choice([*"IXYZ"], 2)) for _ in range(3)]
+    return {
+        "arrays": random_chain(rng, [2, 3, 2]),
+        "circuits": [*unitaries, random_matrix(rng, 4, 4)],
+        "paulis": [SparsePauliOp(labels, random_matrix(rng, 1, 3)[0]), unitaries[0]],
+    }[kind]
+
+
+OPTIONS = [
+    {},
+    {"part": "imag", "tilt": 0.2},
+    {"test": "overlap"},
+    {"test": "swap"},
+    {"reuse_qubits": True},
+    {"least_depth": True},
+]
+
+
+@pytest.mark.parametrize("kind", ["arrays", "circuits", "paulis"])
+@pytest.mark.parametrize("number", range(len(OPTIONS)))
+def test_random_programs_have_the_odds_that_aer_gives(kind, number):
+    program = qmsla.trace(factors(kind, number), **OPTIONS[number])
+    expected, compiled = moments(odds_from_aer(program)), program._compiled
+    flat = Compiled(replace(compiled.manifest, factors=(), blocks=()), compiled.circuit)
+    assert moments(TensorBackend().odds(compiled)) == pytest.approx(expected, abs=1e-10)
+    assert moments(TensorBackend().odds(flat)) == pytest.approx(expected, abs=1e-10)
+    if not compiled.manifest.bits("left") or number == 3:
+        assert moments(RingBackend().odds(compiled)) == pytest.approx(expected, abs=1e-10)
+
+
+def test_a_sum_of_traces():
+    a, b, c = random_chain(np.random.default_rng(1), [2, 2, 2])
+    program = qmsla.compile("tr(A B) - 2j*tr(C A)", {"A": a, "B": b, "C": c}, test="hadamard")
+    expected = moments(odds_from_aer(program))
+    for simulator in (RingBackend(), TensorBackend()):
+        assert moments(simulator.odds(program._compiled)) == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.parametrize("target", ["fake_sherbrooke", "fake_torino"])
+def test_a_routed_programs_own_gates_have_the_odds_of_its_source(target, tmp_path):
+    program = qmsla.trace(random_chain(np.random.default_rng(2), [2, 2]))
+    program.save(tmp_path / "routed.qasm", target=target)
+    routed = qmsla.load(tmp_path / "routed.qasm")._compiled
+    found = TensorBackend().odds(Compiled(routed.manifest, routed.circuit))
+    assert moments(found) == pytest.approx(moments(odds_from_aer(program)), abs=1e-10)

@@ -13,11 +13,14 @@ import tracemalloc
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import h5py
+import networkx as nx
 import numpy as np
 import openpyxl
 import scipy.io
 import scipy.sparse
-from qiskit import QuantumCircuit, qasm2, qpy
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from scipy.sparse import csc_array
 
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.read.files import read_file
@@ -71,6 +74,41 @@ def write_qpy(path: Path, gates: int) -> None:
         qpy.dump(circuit(gates), stream)
 
 
+def graph(edges: int) -> nx.Graph:
+    return nx.gnm_random_graph(edges // 5, edges, seed=0)
+
+
+def write_metis(path: Path, edges: int) -> None:
+    nodes = graph(edges).adj.values()
+    rows = (" ".join(str(other + 1) for other in neighbours) for neighbours in nodes)
+    write_lines(path, [f"{len(nodes)} {edges}", *rows])
+
+
+def write_dimacs(path: Path, edges: int) -> None:
+    rows = (f"e {a + 1} {b + 1}" for a, b in graph(edges).edges)
+    write_lines(path, [f"p edge {edges // 5} {edges}", *rows])
+
+
+def write_hdf5(path: Path, entries: int) -> None:
+    with h5py.File(path, "w") as file:
+        file.create_dataset("A", data=dense(entries), compression="gzip")
+
+
+def write_triplets(path: Path, entries: int) -> None:
+    table = np.c_[*sparse(entries).coords, RNG.normal(size=entries)]
+    np.savetxt(path, table, "%d %d %g", header="row col value")
+
+
+def write_octave(path: Path, entries: int) -> None:
+    header = f"name: A\ntype: matrix\nrows: {entries // 100}\ncolumns: 100"
+    np.savetxt(path, dense(entries), header=header)
+
+
+def write_calls(path: Path, terms: int) -> None:
+    sites = RNG.integers(50, size=(terms, 2))
+    path.write_text(" + ".join(f"0.5 * (X({a}) @ Z({b}))" for a, b in sites))
+
+
 # The name of a file, its usual number of entries, terms or gates, and how to write it.
 CASES: dict[str, tuple[int, Callable[[Path, int], object]]] = {
     "plain.csv": (100_000, lambda path, n: np.savetxt(path, dense(n), delimiter=",")),
@@ -84,6 +122,22 @@ CASES: dict[str, tuple[int, Callable[[Path, int], object]]] = {
     "graph.edges": (20_000, lambda path, n: np.savetxt(path, np.c_[sparse(n).coords], fmt="%d")),
     "sum.pauli": (2_000, lambda path, n: write_lines(path, (f"0.5 {p}" for p in labels(n)))),
     "sum.json": (2_000, lambda path, n: path.write_text(json.dumps(dict.fromkeys(labels(n), 0.5)))),
+    "graph.graph": (10_000, write_metis),
+    "graph.col": (10_000, write_dimacs),
+    "graph.net": (10_000, lambda path, n: nx.write_pajek(graph(n), path)),
+    "graph.gml": (5_000, lambda path, n: nx.write_gml(graph(n), path)),
+    "graph.graphml": (5_000, lambda path, n: nx.write_graphml(graph(n), path)),
+    "sparse.rua": (10_000, lambda path, n: scipy.io.hb_write(path, csc_array(dense(n)))),
+    "dense.h5": (100_000, write_hdf5),
+    "triplets.txt": (20_000, write_triplets),
+    "octave.txt": (100_000, write_octave),
+    "printed.txt": (20_000, lambda path, n: path.write_text(str(dense(n).tolist()))),
+    "pennylane.txt": (2_000, write_calls),
+    "qiskit.txt": (2_000, lambda path, n: path.write_text(str([(p, 0.5) for p in labels(n)]))),
+    "paulis.csv": (
+        2_000,
+        lambda path, n: write_lines(path, ["pauli,re,im", *(f"{p},1,2" for p in labels(n))]),
+    ),
     "circuit.qasm": (2_000, lambda path, n: qasm2.dump(circuit(n), path)),
     "circuit.qpy": (2_000, write_qpy),
 }
@@ -132,11 +186,20 @@ def against_loadtxt(path: Path) -> bool:
     return ratio <= LOADTXT_TARGET
 
 
+def against_qiskit(path: Path) -> bool:
+    path.write_text(qasm3.dumps(circuit(2_000)))
+    ours = seconds(lambda: read_file(path, ReadOptions()))
+    ratio = ours / seconds(lambda: qasm3.load(path))
+    print(f"OpenQASM 3, 2,000 gates: {ours:.3f} s, ×{ratio:.3f} qiskit.qasm3.load; target ≤ ×1")
+    return ratio <= 1
+
+
 def main() -> int:
     print(f"{'file':27}{'size':>10}{'time':>10}{'at 10×':>9}{'memory':>17}{'at 10×':>11}")
     with tempfile.TemporaryDirectory() as folder:
         met = [growth(Path(folder, name)) for name in sys.argv[1:] or CASES]
         met.append(against_loadtxt(Path(folder, "square.csv")))
+        met.append(against_qiskit(Path(folder, "circuit.qasm")))
     return 0 if all(met) else 1
 
 

@@ -16,11 +16,12 @@ on_command_line: ContextVar[bool] = ContextVar("on_command_line", default=False)
 _SWITCHES = "balance|calibrate|least-depth|partial|refresh|resume|reuse-qubits"
 _VALUED = (
     "backend|beta|columns|confidence|decimal|degree|directed|encoder|encoding|error|format|header|"
-    "index-base|interval|kind|method|noise|norm|p|part|placement|route|row-names|rows|seed|shape|"
-    "sheet|shots|source|target|test|tilt|tolerance|variable|wait|weighted"
+    "index-base|interval|kind|method|noise|norm|p|part|placement|renumber|route|row-names|rows|"
+    "seed|shape|sheet|shots|source|target|test|tilt|tolerance|variable|wait|weighted"
 )
 _WORDS = (
     "aer|auto|azure|best|bond|both|braket|decimal|edges|hadamard|mlae|overlap|pytket|qiskit|qpe|"
+    "metis|mtx|pauli|triplets|"
     r"quaternion|ring|sample|state|swap|table|tensor|tree|qasm3|qir|qir-bc|[.,](?= )|[0-9]+-[0-9]+"
 )
 _OPTION = re.compile(

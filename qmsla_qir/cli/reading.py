@@ -42,7 +42,7 @@ _OPTIONS = {
         "apply to every input, or to one when written NAME=VALUE.",
     ),
     "sheet": _Option("NAME", str, "The sheet of a workbook, by name or number."),
-    "variable": _Option("NAME", str, "The variable in a .mat, .npz or JSON file."),
+    "variable": _Option("NAME", str, "The variable in a file of several, or a graph's weight."),
     "header": _Option("yes|no", _yes_or_no, "Whether the first row is a header."),
     "row_names": _Option("yes|no", _yes_or_no, "Whether the first column names the rows."),
     "rows": _Option("RANGE", str, "The rows of a table to keep, such as 1-24."),
@@ -51,8 +51,9 @@ _OPTIONS = {
     "encoding": _Option("NAME", str, "The encoding of a text file, such as cp1251."),
     "directed": _Option("yes|no", _yes_or_no, "Whether edges run one way. Default: no."),
     "weighted": _Option("yes|no", _yes_or_no, "Whether to keep the weights of edges."),
+    "renumber": _Option("yes|no", _yes_or_no, "Whether to close gaps in the numbers of nodes."),
     "index_base": _Option("0|1", int, "The number of the first node or row."),
-    "shape": _Option("ROWSxCOLUMNS", _shape, "The shape of the matrix that a circuit prepares."),
+    "shape": _Option("ROWSxCOLUMNS", _shape, "The shape that a circuit prepares, or of triplets."),
     "norm": _Option("NUMBER", float, "The Frobenius norm of that matrix. Default: 1."),
 }
 

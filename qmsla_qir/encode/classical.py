@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from qmsla_qir.encode.foreign import converted
 from qmsla_qir.encode.matrices import Array, Matrix, PauliSum, ScaledIdentity, Sparse
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit, limit
@@ -19,7 +20,7 @@ from qmsla_qir.limits import check_limit, limit
 def as_matrix(given: Any, name: str) -> Matrix:
     """Return a checked copy of a matrix, Pauli sum or graph. A vector becomes a column."""
     matrix: Matrix
-    given = _converted(given, name)
+    given = converted(given, name)
     if isinstance(given, Sparse | PauliSum | ScaledIdentity):
         matrix = given
     elif hasattr(given, "paulis"):
@@ -44,24 +45,6 @@ def as_matrix(given: Any, name: str) -> Matrix:
     return matrix
 
 
-def _converted(given: Any, name: str) -> Any:
-    """Return another library's object in a form that we take, by that library's own account."""
-    kinds = {(str(kind.__module__).split(".")[0], kind.__name__) for kind in type(given).__mro__}
-    if ("networkx", "Graph") in kinds:
-        import networkx
-
-        try:
-            return networkx.to_scipy_sparse_array(given)
-        except (networkx.NetworkXError, TypeError, ValueError):
-            raise QmslaError(f"The graph {name} needs nodes, and numbers as weights.") from None
-    if kinds & {("qiskit", "Pauli"), ("qiskit", "SparseObservable")}:
-        from qiskit.quantum_info import SparsePauliOp
-
-        is_sum = ("qiskit", "SparseObservable") in kinds
-        return SparsePauliOp.from_sparse_observable(given) if is_sum else SparsePauliOp(given)
-    return given
-
-
 def _is_array(given: Any, is_row: bool = False) -> bool:
     """Whether NumPy would find numbers by position. It also takes a graph, for its nodes."""
     if isinstance(given, Sequence) and not isinstance(given, str | bytes | bytearray):
@@ -81,7 +64,7 @@ def _as_array(given: Any, name: str) -> Array:
     except (TypeError, ValueError, OverflowError):
         raise QmslaError(
             f"{name} ({type(given).__name__}) is not a full table of numbers. Give an array, a "
-            "SciPy sparse matrix, a SparsePauliOp or a NetworkX graph; qmsla.read opens a file."
+            "SciPy sparse matrix, a sum of Pauli strings or a graph; qmsla.read opens a file."
         ) from None
     if array.ndim > 2:
         raise QmslaError(f"{name} has {array.ndim} axes. Give a matrix or a vector.")

@@ -12,6 +12,7 @@ import numpy as np
 
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.qiskit_io import alone, from_qiskit, unrouted
+from qmsla_qir.encode.foreign import converted, is_foreign_circuit
 from qmsla_qir.encode.formula_error import FormulaError
 from qmsla_qir.encode.matrices import masks
 from qmsla_qir.encode.preparations import with_exact_preparations
@@ -37,7 +38,7 @@ class Imported(NamedTuple):
 
 
 def is_circuit(given: Any) -> bool:
-    return isinstance(given, Circuit) or hasattr(given, "qregs")
+    return isinstance(given, Circuit) or hasattr(given, "qregs") or is_foreign_circuit(given)
 
 
 def import_circuit(given: Any, name: str, *, as_state: bool) -> Imported:
@@ -46,7 +47,7 @@ def import_circuit(given: Any, name: str, *, as_state: bool) -> Imported:
         return Imported(given, given.num_qubits, {})
     if not is_circuit(given) and not hasattr(given, "num_clbits"):
         raise QmslaError(f"{name} ({type(given).__name__}) is not a Qiskit circuit. See encode().")
-    circuit = given if is_circuit(given) else alone(given)
+    circuit = converted(given, name) if is_circuit(given) else alone(given)
     exact = with_exact_preparations(circuit) if as_state else circuit
     gates = from_qiskit(exact, from_zero=as_state, synthesis=unitary_circuit)
     _warn_of_product_formulas(circuit, name)

@@ -18,14 +18,21 @@ from qmsla_qir.errors import warn
 from qmsla_qir.read import json_file
 from qmsla_qir.read.circuits import qasm
 from qmsla_qir.read.circuits.qpy import read_qpy
-from qmsla_qir.read.graphs.edges import read_edges, read_table_or_edges
+from qmsla_qir.read.graphs import formats as graphs
+from qmsla_qir.read.graphs.edges import read_edges
+from qmsla_qir.read.hdf5 import read_hdf5
 from qmsla_qir.read.options import ReadOptions
 from qmsla_qir.read.paulis import pauli
+from qmsla_qir.read.rows import read_rows
 from qmsla_qir.read.source import Source, Value, counted
+from qmsla_qir.read.tables import harwell_boeing, printed
 from qmsla_qir.read.tables.arrays import read_npy, read_npz
+from qmsla_qir.read.tables.grid import read_grid
 from qmsla_qir.read.tables.matlab import read_mat
 from qmsla_qir.read.tables.matrix_market import BANNER, read_matrix_market
 from qmsla_qir.read.tables.table import read_table
+from qmsla_qir.read.tables.triplets import triplet_matrix
+from qmsla_qir.read.unread import refuse_unread
 from qmsla_qir.read.workbook import read_workbook
 from qmsla_qir.text import read_bytes
 
@@ -40,26 +47,37 @@ class Contents:
 
 @dataclass(frozen=True)
 class Reader:
-    """A format, known by its first bytes, else by its extension, else by a mark in its text."""
+    """A format, known by its first bytes, a `mark` in its text, its extension, or else a `hint`."""
 
     read: Callable[[Source], Value]
     extensions: str = ""
     magic: bytes | None = None
     mark: re.Pattern[str] | None = None
+    hint: Callable[[str], object] | None = None
 
 
 READERS = {
     "table": Reader(read_table),
     "edges": Reader(read_edges, ".edges .edgelist .edge .el .konect .ncol"),
+    "triplets": Reader(lambda source: triplet_matrix(read_grid(source, per_entry=4))),
+    "metis": Reader(graphs.read_metis, ".metis"),
+    "graphml": Reader(graphs.read_graphml, ".graphml", mark=graphs.GRAPHML),
+    "gml": Reader(graphs.read_gml, ".gml", mark=graphs.GML),
+    "pajek": Reader(graphs.read_pajek, mark=graphs.PAJEK),
+    "dimacs": Reader(graphs.read_dimacs),
+    "hb": Reader(harwell_boeing.read_harwell_boeing, ".hb .rb .rua .rsa", mark=harwell_boeing.MARK),
+    "octave": Reader(printed.read_octave, mark=printed.OCTAVE),
     "mtx": Reader(read_matrix_market, ".mtx .mm .tri", mark=BANNER),
     "npy": Reader(read_npy, ".npy", rb"\x93NUMPY"),
     "npz": Reader(read_npz, ".npz", rb"PK\x03\x04.{26}[^\0]{1,200}?\.npy"),
     "xlsx": Reader(read_workbook, ".xlsx .xlsm .xls .ods", rb"PK\x03\x04|\xd0\xcf\x11\xe0"),
-    "mat": Reader(read_mat, ".mat", rb"MATLAB [57]\.[03] MAT-file"),
+    "mat": Reader(read_mat, ".mat", rb"MATLAB 5\.0 MAT-file"),
+    "hdf5": Reader(read_hdf5, ".h5 .hdf5", rb"\x89HDF\r\n|MATLAB 7\.3 MAT-file"),
     "qasm": Reader(qasm.read_qasm, ".qasm .qasm2 .qasm3", mark=qasm.MARK),
     "qpy": Reader(read_qpy, ".qpy", rb"QISKIT[\x00-\x1f]"),
-    "json": Reader(json_file.read_json, ".json", mark=json_file.MARK),
-    "pauli": Reader(pauli.read_pauli, ".pauli", mark=pauli.MARK),
+    "pauli": Reader(pauli.read_pauli, ".pauli", hint=pauli.is_pauli_text),
+    "printed": Reader(printed.read_brackets, hint=printed.BRACKETS.match),
+    "json": Reader(json_file.read_json, ".json", hint=json_file.MARK.match),
 }
 
 
@@ -81,19 +99,23 @@ def _reader(source: Source) -> Callable[[Source], Value]:
     for reader in READERS.values():
         if reader.magic and re.match(reader.magic, source.data, re.DOTALL):
             return reader.read
+    refuse_unread(source)
     if kind is not None:
         return READERS[kind].read
     extension = PurePath(source.name.lower().removesuffix(".gz")).suffix
     named = next((r for r in READERS.values() if extension in r.extensions.split()), None)
     if named and named.magic and b"\0" in source.data[:4096]:
         return named.read
-    if named and not named.magic:
-        return named.read
     head = source.text[:4096]
     for reader in READERS.values():
         if reader.mark and reader.mark.search(head):
             return reader.read
-    return read_table_or_edges
+    refuse_unread(source, head)
+    if graphs.DIMACS.search(source.text[: 2**16]):  # after the formulas, and long comments
+        return graphs.read_dimacs
+    if named and not named.magic:
+        return named.read
+    return next((r.read for r in READERS.values() if r.hint and r.hint(head)), read_rows)
 
 
 def _check_values(source: Source, value: Value) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from qmsla_qir.encode.matrices import Array, PauliSum
 from qmsla_qir.read.numerals import parse_number
-from qmsla_qir.read.paulis.pauli import Term, is_operator, pauli_sum
+from qmsla_qir.read.paulis.terms import Term, is_operator, pauli_sum, sites_label
 from qmsla_qir.read.source import Source, quote
 
 MARK = re.compile(r'\A\s*(?:\{\s*"|\[\s*[\[{])')
@@ -59,8 +59,12 @@ def _terms(value: Any) -> list[tuple[Any, Any]]:
 def _pair(item: Any) -> tuple[Any, Any]:
     if isinstance(item, dict):
         return item.get("label"), item.get("coeff", item.get("coefficient"))
+    if isinstance(item, list) and [*map(type, item[:2])] == [str, list] and len(item) == 3:
+        return sites_label(item[0], item[1]), item[2]
     if isinstance(item, list) and len(item) == 2:
         first, second = item
+        if isinstance(first, dict) and all(map(str.isdecimal, first)):  # HamLib's {"0": "X"}
+            return sites_label([*map(str, first.values())], list(first)), second
         return (first, second) if isinstance(first, str) and is_operator(first) else (second, first)
     return item, None
 

@@ -15,6 +15,8 @@ _GROUPED = {
     )
     for decimal, marks in ((".", ",'’ "), (",", ".'’ "))
 }
+_FRACTION = re.compile(r"(?!(?:19|20)[0-9]{2}/)([-+]?(?:0|[1-9][0-9]{0,99}))//?([1-9][0-9]{0,99})")
+_NO_E = re.compile(r"([-+]?[0-9]?\.[0-9]{2,})([-+][1-3][0-9]{2})")  # Fortran, past two digits
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _R_INDEX = re.compile(r"\[(?:,[0-9]+|[0-9]+,)\]")
 _PLAIN = str.maketrans(
@@ -27,6 +29,16 @@ _NO_LABEL = re.compile(
     r"[-+]?(?:nan|inf|infinity|∞)|na|n/a|<na>|null|none|missing|true|false|#n/a|#[a-z/0]+[!?]|[-?]*"
     r"|[-+(\[$€£¥<>~'= ]*[0-9.,][0-9.,' ]*(?:[ed][-+]?[0-9]*)?[-%)\];*$€£ ]*|[-+]?[0-9]+/[0-9]+|=.*"
 )
+# What arithmetic may hold beside digits and signs, and labels that hold no other letters.
+_ARITHMETIC = re.compile(
+    r"(?:np\.\w+|sqrt|exp|log|ln|sin|cos|tan|complex\w*|float\w*|rational|fraction|decimal|mp[fc]"
+    r"|tensor)(?=[(\[])|\b(?:pi|im|[eij]|infinity)\b|π|0x[0-9a-f.]+p?|x(?= ?10\^)"
+    r"|(?<=[0-9.])(?:pi|im|[ijk](?![a-z])|[edf](?=[-+]?[0-9]))"
+)
+_NUMERIC_LABEL = re.compile(
+    r"[0-9]+([-/.:])[0-9]+\1[0-9]+.*|[0-9.]+ ?[-:] ?[0-9.]+|[0-9]+\+|[|⟨].*|[(\[].*,.*[\])]"
+    r"|[0-9]{1,2}(?:_[0-9]{1,2})+|[0-9]+(?:[dfk][0-9]?)"
+)
 
 
 def _plain(cell: str) -> str:
@@ -36,11 +48,18 @@ def _plain(cell: str) -> str:
 def parse_number(cell: str, decimal: str = ".") -> complex | None:
     """Return the value of a cell, a float unless it is written as complex; None if it has none.
 
-    Takes `1.0D-03`, a Unicode minus, `1,234.5`, `(1+2j)`, `1 + 2i` and Fortran's `(1.0,2.0)`.
+    Takes `1.0D-03`, a Unicode minus, `1,234.5`, `(1+2j)`, `1 + 2i`, Fortran's `(1.0,2.0)` and
+    `0.10-100`, and Mathematica's `1/3`, `1.5*^-7` and `2*I`.
     """
-    text = _plain(cell).replace("d", "e")
+    text = _plain(cell).replace("d", "e").replace("*^", "e")
     if decimal == "." and _SIGNED.fullmatch(text):
         return float(text)
+    if fraction := _FRACTION.fullmatch(text):
+        return int(fraction[1]) / int(fraction[2])
+    if fortran := _NO_E.fullmatch(text):
+        return float(f"{fortran[1]}e{fortran[2]}")
+    if text in ("-i", "+i"):
+        return complex(0, float(text[0] + "1"))
     if pair := _PAIR.fullmatch(text):
         return complex(float(pair[1]), float(pair[2]))
     if grouped := _GROUPED[decimal].fullmatch(text):
@@ -66,10 +85,15 @@ def is_number(cell: str) -> bool:
 
 
 def is_label(cell: str) -> bool:
-    """Whether a cell is a name: not a number, a mistyped number or a mark for a missing one."""
+    """Whether a cell is a name: no number in any notation, nor a mark for a missing one."""
     if _R_INDEX.fullmatch(cell):
         return True
-    return not is_number(cell) and not _NO_LABEL.fullmatch(_plain(cell)[:100])
+    text = _plain(cell)[:100]
+    if is_number(cell) or _NO_LABEL.fullmatch(text):
+        return False
+    rest = _ARITHMETIC.sub("", text)
+    has_value = any(map(str.isnumeric, text)) or bool(re.search(r"^-\w|\w[*/^]\w", text))
+    return any(map(str.isalpha, rest)) or not has_value or bool(_NUMERIC_LABEL.fullmatch(text))
 
 
 def decimal_mark(cell: str) -> str | None:

@@ -32,12 +32,13 @@ class ReadOptions:
     encoding: str | None = None
     directed: bool | None = None
     weighted: bool | None = None
+    renumber: bool | None = None
     index_base: int | None = None
     shape: tuple[int, int] | None = None
     norm: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("header", "row_names", "directed", "weighted"):
+        for name in ("header", "row_names", "directed", "weighted", "renumber"):
             self._require(
                 name, _is_among(getattr(self, name), True, False), "yes or no (True or False)"
             )

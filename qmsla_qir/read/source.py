@@ -45,6 +45,16 @@ class Source:
         """Return the error for a place such as "line 3", or for the whole file if it is empty."""
         return QmslaError(f"{self.name}{', ' if place else ''}{place}: {message}")
 
+    def line_of(self, position: int) -> int:
+        return self.text.count("\n", 0, position) + 1
+
+    def doubt(self, other: str, option: str) -> None:
+        """Warn that what is read as a table of numbers may be something else."""
+        self.warnings.append(
+            f"this is read as a matrix, but could be {other}. Give {option} for that, or "
+            "--kind table to end this warning."
+        )
+
     def check_entries(self, count: float, what: str = "entries") -> None:
         """Refuse a matrix that stores too many entries."""
         check_limit("entries", count, f"{self.name} has {{}} {what}")

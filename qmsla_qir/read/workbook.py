@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
-from qmsla_qir.encode.matrices import Array, Sparse
-from qmsla_qir.read.graphs.edges import table_or_edges
+from qmsla_qir.encode.matrices import Array, PauliSum, Sparse
 from qmsla_qir.read.numerals import is_number
+from qmsla_qir.read.rows import rows_value
 from qmsla_qir.read.source import Source
 from qmsla_qir.read.tables.arrays import open_zip
 from qmsla_qir.read.tables.grid import Grid, trimmed
@@ -20,7 +20,7 @@ _MOST_ROWS = 2**20  # that Excel allows
 _FORMULA = re.compile(rb"[<:]f[ >]")
 
 
-def read_workbook(source: Source) -> Array | Sparse:
+def read_workbook(source: Source) -> Array | Sparse | PauliSum:
     """Read the sheet that the user named, or the only visible one with numbers in it."""
     with source.decoding("workbook"):
         has_formulas = _inspect(source)
@@ -34,7 +34,7 @@ def read_workbook(source: Source) -> Array | Sparse:
     lines = ("\t".join(_text(value, decimal) for value in row) for row in rows)
     filled = {number: line for number, line in enumerate(lines, 1) if line.strip()}
     grid = Grid(source, list(filled.values()), list(filled), "\t", is_sheet=True)
-    return table_or_edges(trimmed(grid))
+    return rows_value(trimmed(grid))
 
 
 def _inspect(source: Source) -> bool:
@@ -48,8 +48,12 @@ def _inspect(source: Source) -> bool:
             message = "this archive is no Excel workbook. Unpack it, or save it as .xlsx or CSV."
             raise source.error("", message)
         for member in archive.namelist():
+            xml = archive.read(member)
+            if b"<!ENTITY" in xml.replace(b"\0", b""):
+                raise source.error(
+                    "", "it declares XML entities, which are not read. Save it again."
+                )
             if "worksheets/" in member:
-                xml = archive.read(member)
                 source.check_roughly(xml.count(b"<c ") + xml.count(b"<c>"), "cells in a sheet")
                 has_formulas |= bool(_FORMULA.search(xml))
     return has_formulas

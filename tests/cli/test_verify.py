@@ -67,7 +67,8 @@ def test_openqasm_goes_through_qiskits_loader(text, loader):
 
 @pytest.mark.parametrize(
     ("name", "loader"),
-    [("braket_unitary", "Braket"), ("braket_yy", "Braket"), ("tket_hqs", "pytket")],
+    [(f"braket_{gate}", "Braket") for gate in ("unitary", "yy", "iswap")]
+    + [("tket_hqs", "pytket")],
 )
 def test_a_vendors_file_goes_through_its_loader(samples, name, loader):
     pytest.importorskip(loader.lower())

@@ -74,5 +74,5 @@ def test_a_matrix_inside_a_struct_as_suitesparse_saves_it(files):
 
 
 def test_matlab_files_that_are_hdf5_or_text(files):
-    assert "save -v7" in files.refusal("a.mat", b"MATLAB 7.3 MAT-file" + bytes(200))
+    assert "not a sound HDF5" in files.refusal("a.mat", b"MATLAB 7.3 MAT-file" + bytes(200))
     assert_array_equal(files.matrix("a.mat", "  1.0e+00  2.0e+00\n"), [[1, 2]])

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -38,7 +40,7 @@ def test_options(files):
 
 
 def test_large_node_numbers_stay_sparse(files):
-    assert files.read("g.edges", f"1 {2**40}\n").value.shape == (2**40, 2**40)
+    assert files.read("g.edges", f"1 {2**40}\n", renumber=False).value.shape == (2**40, 2**40)
 
 
 def test_a_text_file_that_may_be_a_graph_asks(files):
@@ -73,3 +75,66 @@ def test_names_that_look_alike_are_pointed_out(files):
 )
 def test_faults_are_placed(files, contents, message):
     assert message in files.refusal("g.edges", contents)
+
+
+def test_gaps_in_node_numbers(files):
+    with pytest.warns(UserWarning, match="add 27 nodes with no edge. Give --renumber yes"):
+        assert files.matrix("g.edges", "10 20\n20 30\n").shape == (30, 30)
+    assert_array_equal(files.matrix("g.edges", renumber=True), PATH)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert files.matrix("g.edges", "# Nodes: 4 Edges: 2\n10 20\n20 30\n").shape == (4, 4)
+        assert files.matrix("g.txt", "5 2\n1 2 1\n2 4 1\n").shape == (5, 5)
+
+
+def test_loops_and_repeats_are_noted(files):
+    summary = files.read("g.edges", "1 2\n2 2\n1 2\n").summary
+    assert "1 repeated edge counted once; 1 self-loop" in summary
+
+
+GML = "graph [ node [ id 7 ] node [ id 3 ] node [ id 5 ] edge [ source 7 target 3 {} ]\n"
+GRAPHML = (
+    '<graphml><key id="w" for="edge" attr.name="Weight"><default>2</default></key>\n'
+    '<graph edgedefault="undirected"><node id="a"/><node id="b"/><node id="c"/>\n'
+    '<edge source="a" target="b"><data key="w">{}</data></edge><edge source="c" target="b"/>'
+    "</graph></graphml>"
+)
+
+
+@pytest.mark.parametrize(
+    ("contents", "expected"),
+    [
+        ("% x\n3 2 11 2\n1 1 2 0.5\n1 1 1 0.5 3 2\n1 1 2 2\n", WEIGHTED),
+        ("3 1\n\n3\n2\n", [[0, 0, 0], [0, 0, 1], [0, 1, 0]]),
+        ("c\np edge 3 4\ne 1 2\ne 2 1\ne 2 3\ne 3 2\n", PATH),
+        ("p tw 3 2\n1 2\n2 3\n", PATH),
+        ("p sp 2 2\na 1 2 5\na 2 1 7\n", [[0, 5], [7, 0]]),
+        ("*Vertices 3\n*Edgeslist\n2 1 3\n", PATH),
+        ("*Vertices 3\n*Arcs\n1 2 c Red\n*Edges\n2 3 2\n", [[0, 1, 0], [0, 0, 2], [0, 2, 0]]),
+        ('*Network n\n*Vertices 2\n1 "a"\n2 "b"\n*Matrix\n0 3\n4 0\n', [[0, 3], [4, 0]]),
+        (GML.format("value 5e-01") + "edge [ source 3 target 5 value 2 ] ]", WEIGHTED),
+        (GML.format("") + "edge [ source 3 target 7 ] edge [ source 3 target 5 ] ]", PATH),
+        (GRAPHML.format(0.5), WEIGHTED),
+    ],
+)
+def test_formats_are_known_by_their_content(files, contents, expected):
+    assert_array_equal(files.matrix("g.txt", contents), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "contents", "message"),
+    [
+        ("g.metis", "3 2\n2\n3\n1 2\n", "does not list this node in return"),
+        ("g.graph", "4 4\n2\n1 3 4\n2 4\n", "line 1: this declares 4 edges"),
+        ("g.col", "p edge 3 3\ne 1 2\n", "line 1: this declares 3 edges"),
+        ("g.col", "p edge 3 1\ne 1 4\n", "line 2: '4' is no node"),
+        ("g.col", "p edge 3 999999999\n", "--limit entries"),
+        ("g.gml", GML.format("") + "edge [ source 3 target 9 ] ]", "line 2: an end"),
+        ("g.gml", GML.format(""), "never closed"),
+        ("g.graphml", GRAPHML.format("heavy"), "line 3: the weight 'heavy'"),
+        ("g.graphml", '<!DOCTYPE g [<!ENTITY w "2">]>' + GRAPHML.format("&w;"), "entities"),
+        ("g.graphml", GRAPHML.format(1).replace("</graph>", "</graph><graph/>"), "2 graphs"),
+    ],
+)
+def test_faults_of_other_formats(files, name, contents, message):
+    assert message in files.refusal(name, contents)

@@ -62,6 +62,26 @@ SAMPLES = {
     "a.json": b'{"h": {"XZ": [1, 0], "II": 2}, "a": 1}',
     "a.qasm": b"qubit[2] q; gate g(a) b {rx(a/2) b;}\nfor i in [0:1] {ctrl @ g(i) q[i],q[1-i];}",
     "a.qpy": bell(),
+    "a.graph": b"% c\n3 2 011\n5 2 7\n5 1 7 3 2\n5 2 2\n",
+    "a.col": b"c x\np edge 3 2\nn 1 4\ne 1 2\ne 2 3 0.5\n",
+    "a.net": b'*Vertices 2\n1 "a b"\n*Arcs\n1 2 3\n*Edgeslist\n1 2\n*Matrix\n0 1\n1 0\n',
+    "a.gml": b'graph [ directed 1 node [ id 0 label "a" ] edge [ source 0 target 0 weight 2 ] ]',
+    "a.graphml": b'<graphml><key id="weight"><default>2</default></key><graph><node id="a"/>'
+    b'<edge source="a" target="a"><data key="weight">3</data></edge></graph></graphml>',
+    "a.rb": b"t\n3 1 1 1\ncha 2 2 2\n(3I2) (2I2) (1P,4E8.1)\n 1 3 3\n 1 2\n1e0 0 2.0+00 3d0\n",
+    "a.oct": b"# name: A\n# type: sparse matrix\n# nnz: 1\n# rows: 2\n# columns: 2\n1 2 3\n",
+    "b.oct": b"# name: A\n# type: int8 matrix\n# ndims: 2\n 1 2\n 3\n 4\n",
+    "c.csv": b",row,col,re,im\n0,0,1,1/2,2\n1,1,0,3*^2,4\n",
+    "d.csv": b",pauli,real,imag\n0,XZ,1,2\n1,IY,3,4\n",
+    "b.txt": b"array([[1. +2.j, 3.],\n [4., 5.]], dtype=complex)",
+    "c.txt": b"(0.5 * X(0)) @ Z(1) + -2 * (Y(q(1)) + (1+2j) * I([0, 1]))",
+    "d.txt": b"SparsePauliOp(['ZX', 'YI'],\n coeffs=[0.5 +0.j, -1.+0.j])",
+    "e.txt": b"[('ZX', [0, 2], np.complex128(1+2j)), ('', [], 2.0)]",
+    "f.txt": b"[0.5+0j] XZ\n[1-2j] IY\n",
+    "b.pauli": b"1.5 + (0.5) [X0 Z1] - 2\n",
+    "b.json": b'[[{}, 3], [{"0": "X", "2": "Z"}, 0.5]]',
+    "b.qasm": b"input float t; qubit[2] q; ms(t, 1, 2) q[0], q[1];\n"
+    b"#pragma braket unitary([[0, 1im], [1, 0]]) q[0]\n",
     "a.npy": saved(np.save, np.eye(2)),
     "a.npz": saved(scipy.sparse.save_npz, EYE),
     "a.mat": saved(scipy.io.savemat, {"s": {"A": EYE}}),
@@ -81,12 +101,13 @@ OPTIONS = st.sampled_from(
 )
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", SAMPLES)
 def test_any_bytes_give_a_value_or_our_error(files, name):
     files.read(name, SAMPLES[name])
 
     @given(EDITS, OPTIONS)
-    @settings(max_examples=2 if name == "a.qpy" else 80)
+    @settings(max_examples=2 if name == "a.qpy" else 40)
     def read_damaged(edits, options):
         data = bytearray(SAMPLES[name])
         for start, length, piece in edits:

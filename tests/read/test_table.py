@@ -1,4 +1,6 @@
 import gzip
+import re
+import warnings
 
 import numpy as np
 import pytest
@@ -64,7 +66,20 @@ def test_complex_numbers(files, contents):
         ("7", [[7]]),
         ("1,2", [[1, 2]]),
         ("X\n3\n4", [[3], [4]]),
-        ("XX,1,2\nXY,3,4", [[1, 2], [3, 4]]),
+        (",XX,XY\nXX,1,2\nXY,3,4", [[1, 2], [3, 4]]),
+        ("X,1,2\nY,3,4\nZ,5,6", [[1, 2], [3, 4], [5, 6]]),
+        ("X1,1,2\nX2,3,4", [[1, 2], [3, 4]]),
+        ("I,1,2\nII,3,4\nIII,5,6", [[1, 2], [3, 4], [5, 6]]),
+        ("i,j\n1.5,2\n3,4", [[1.5, 2], [3, 4]]),
+        ("i,j,k\n1,0,0\n0,1,0\n0,0,1", np.eye(3)),
+        ("I\n3\n4", [[3], [4]]),
+        ("2024-01-05,1,2\n2024-01-06,3,4", [[1, 2], [3, 4]]),
+        ("1s,1,2\n2p,3,4\n3d,5,6", [[1, 2], [3, 4], [5, 6]]),
+        ("0-9,1,2\n10-19,3,4\n20+,5,6", [[1, 2], [3, 4], [5, 6]]),
+        (",a,b\n0.5 mg,1,2\n1.5 mg,3,4", [[1, 2], [3, 4]]),
+        ("1.5 GHz,2.5 GHz\n1,2\n3,4", [[1, 2], [3, 4]]),
+        ("0,-I\nI,0", [[0, -1j], [1j, 0]]),
+        ("I,0\nI,1/4", [[1j, 0], [1j, 0.25]]),
         ("0,1\n2,3\n4,5", [[0, 1], [2, 3], [4, 5]]),
         ("0,1\n1.0,0.0", [[0, 1], [1, 0]]),
         ("a,b\n1,2\n2,1", [[1, 2], [2, 1]]),
@@ -73,6 +88,7 @@ def test_complex_numbers(files, contents):
         (",source,target\nsource,1,2\ntarget,2,1", [[1, 2], [2, 1]]),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_small_tables_are_not_taken_for_anything_else(files, contents, expected):
     assert_array_equal(files.matrix("a.csv", contents), expected)
 
@@ -130,3 +146,110 @@ def test_the_summary_says_what_was_dropped(files):
         "2×3 real; title dropped ('My title'); header dropped ('name' to 'c'); "
         "row names dropped ('rö' to 's')"
     )
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *("Sqrt[2]", "1/sqrt(2)", "Pi", "pi/2", "2*Pi", "E^2", "Complex(1 2)", "np.float64(1.5)"),
+        *("1_000_000", "0x1.8p1", "1.0f0", "2×10^3", "2x10^3", "½", "1.2(3)", "5 ± 1", "1.5 kg"),
+        *("10 kg", "(3*I)/4", "1+2k", "1}", "٣", "2020/21"),
+    ],
+)
+def test_a_number_in_another_notation_is_never_dropped(files, cell):
+    assert "line 1, column 1" in files.refusal("a.csv", f"{cell},2\n{cell},4")
+    assert "line 1, column 3" in files.refusal("a.csv", f"1,2,{cell}\n3,4,{cell}")
+
+
+@pytest.mark.parametrize(
+    ("contents", "kind", "expected"),
+    [
+        ("1 2\n2 3\n1 3", "edges", 1 - np.eye(3)),
+        ("0 1 0.5\n1 2 2\n0 2 1", "edges", [[0, 0.5, 1], [0.5, 0, 2], [1, 2, 0]]),
+        ("0 0 4\n0 1 -1\n1 1 5\n1 0 2", "triplets", [[4, -1], [2, 5]]),
+        ("1.0e0 1.0e0 4\n1.0e0 2.0e0 3\n2.0e0 2.0e0 5.5", "triplets", [[4, 3], [0, 5.5]]),
+        ("2 3 3\n1 1 4\n1 3 2\n2 2 5", "mtx", [[4, 0, 2], [0, 5, 0]]),
+        ("3 3\n2 3\n1 3\n1 2", "metis", 1 - np.eye(3)),
+        ("XX,1,2\nZZ,3,0", "pauli", np.diag([3, -3, -3, 3]) + (1 + 2j) * np.eye(4)[::-1]),
+        ("X,1\nZ,2", "pauli", [[2, 1], [1, -2]]),
+    ],
+)
+def test_bare_numbers_stay_a_table_with_a_warning(files, contents, kind, expected):
+    with pytest.warns(UserWarning, match="read as a matrix") as caught:
+        table = files.matrix("a.txt", contents)
+    assert any(f"--kind {kind}" in str(warning.message) for warning in caught)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert_array_equal(files.matrix("a.txt", kind="table"), table)
+        assert_array_equal(files.matrix("a.txt", kind=kind), expected)
+
+
+def test_a_first_row_that_may_be_the_size(files):
+    with pytest.warns(UserWarning, match="--header yes"):
+        assert files.matrix("a.txt", "2 2\n1.5 2\n3 4").shape == (3, 2)
+    assert files.matrix("a.txt", header=True).shape == (2, 2)
+
+
+@pytest.mark.parametrize(
+    "contents",
+    [
+        "row,col,value\n0,2,1.5\n1,0,-2\n",
+        "# i j A_ij\n1 3 1.5\n2 1 -2\n",
+        ",Value,Column,Row\n0,1.5,2,0\n1,-2,0,1\n",
+        '"i" "j" "x"\n"1" 1 3 1.5\n"2" 2 1 -2\n',
+        "Title\nrow;col;re;im\n1;3;1,5;0\n2;1;-1;0\n2;1;-1;0\n",
+        "[[ 0.   0.   1.5]\n [-2.   0.\n 0. ]]",
+        "A = [0 0 1.5; -2 0 0];",
+        "{{0, 0, 3/2}, {-2, 0, 0}}",
+        "tensor([[0.0, 0.0, 1.5],\n  [-2.0, 0.0, 0.0]], dtype=torch.float64)",
+        "# name: n\n# type: scalar\n3\n\n# name: A\n# type: matrix\n# rows: 2\n# columns: 3\n"
+        " 0 0 1.5\n -2 0 0\n\n\n# name: s\n# type: string\n# elements: 1\n# length: 2\nab\n",
+        "# name: A\n# type: sparse complex matrix\n# nnz: 2\n# rows: 2\n# columns: 3\n"
+        "2 1 (-2,0)\n1 3 (1.5,0)\n",
+        "# name: A\n# type: float matrix\n# ndims: 2\n 2 3\n0\n-2\n0\n0\n1.5\n0\n",
+        "title\n 3 1 1 1\nrra 2 3 2 0\n(4I1) (2I1) (2D8.1)\n1223\n21\n-2.0D+00+0.15+01\n",
+    ],
+)
+def test_one_matrix_in_other_forms(files, contents):
+    assert_array_equal(files.matrix("a.txt", contents), [[0, 0, 1.5], [-2, 0, 0]])
+
+
+def test_triplets_of_one_triangle_warn_and_take_a_shape(files):
+    with pytest.warns(UserWarning, match="one triangle"):
+        assert files.matrix("a.csv", "i,j,v\n0,1,2\n", shape=(3, 3)).shape == (3, 3)
+
+
+@pytest.mark.parametrize(
+    ("head", "entries", "expected"),
+    [
+        ("RSA 2 2 2 0", "1.0 2.0", [[1, 2], [2, 0]]),
+        ("RZA 2 2 2 0", "0.0 2.0", [[0, -2], [2, 0]]),
+        ("CHA 2 2 2 0", "1.0 0.0 2.0 3.0", [[1, 2 - 3j], [2 + 3j, 0]]),
+        ("PSA 2 2 2 0", "", [[1, 1], [1, 0]]),
+    ],
+)
+def test_harwell_boeing_types(files, head, entries, expected):
+    cards = f"5 1 1 {int(bool(entries))} 1"
+    text = f"t\n{cards}\n{head}\n(3I2) (2I2) (4E9.1) (4E9.1)\nF 1\n1 3 3\n1 2\n{entries}\n9. 9.\n"
+    assert_array_equal(files.matrix("a", text), expected)
+
+
+@pytest.mark.parametrize(
+    ("contents", "name"),
+    [
+        ("$FCI NORB=1\n$END\n1.0 1 1 1 1", "FCIDUMP"),
+        ("0.7 [] +\n-1.2 [0^ 0] +\n0.3 [1^ 0^ 1 0]", "fermionic"),
+        ("c x\np cnf 3 2\n1 -2 0\n2 3 0", "CNF"),
+        ('<?xml version="1.0"?>\n<gexf>', "GEXF"),
+        ("digraph G {\n1 -> 2\n}", "DOT"),
+        ("2\nwater\nH 0.0 0.0 0.0\nH 0.0 0.0 0.7\n", "XYZ"),
+        ("<!DOCTYPE html>\n<html>", "HTML"),
+        ("1 1:0.5 3:2\n-1 2:1\n", "LIBSVM"),
+        ("[[1. 2. ... 3.]\n [1. 2. ... 3.]]", "left out"),
+        ("[[[1. 2.]]\n [[1. 2.]]]", "row 1|JSON|brackets"),
+        (b"PAR1\x15\x04", "Parquet"),
+        (b"\x80\x04\x95", "pickle"),
+    ],
+)
+def test_other_formats_are_refused_by_name(files, contents, name):
+    assert re.search(name, files.refusal("a.txt", contents))

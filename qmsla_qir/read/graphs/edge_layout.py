@@ -15,8 +15,11 @@ _TO = re.compile(rf"(?:target|dst|dest(?:ination)?|to|(?:node|vertex|id)[ _]?[2b
 _WEIGHT = re.compile(r"(?:edge[ _]?)?(?:w|wt|weights?|value|strength|count)\b.*", re.IGNORECASE)
 _ENDS_COMMENT = re.compile(rf"\W+{_FROM.pattern}\W+{_TO.pattern}\b", re.IGNORECASE)
 _KONECT = re.compile(r"% *(sym|asym|bip)\b")
+_NODES_COMMENT = re.compile(
+    r"(?i)\b(?:nodes|vertices) ?[:=] ?([0-9]{1,15})\b|^% \d+ (\d{1,15}) \2$"
+)
 _TOP = 10  # rows that may stand above the edges
-_LONG = 12  # rows from which a narrow table of whole numbers may well be a graph
+LONG = 12  # rows from which a narrow table of whole numbers may well be a graph
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,12 @@ def konect_kind(grid: Grid) -> str | None:
     """Return "sym", "asym" or "bip" for a file of the KONECT collection."""
     mark = _KONECT.match(grid.comments.get(1, ""))
     return mark[1] if mark else None
+
+
+def stated_nodes(grid: Grid) -> int:
+    """Return the number of nodes in a comment of SNAP's or KONECT's, or 0."""
+    found = (_NODES_COMMENT.search(comment) for comment in list(grid.comments.values())[:_TOP])
+    return next((int(match[1] or match[2]) for match in found if match), 0)
 
 
 def find_layout(grid: Grid) -> Layout:
@@ -58,7 +67,7 @@ def find_layout(grid: Grid) -> Layout:
         raise edges.ragged(-1, 2)
     ends = [0, 1] if header is None else [*_find(_FROM, header), *_find(_TO, header)]
     weight = _weight_column(edges, header, [c for c in range(width) if c not in ends])
-    return Layout(edges, width, ends, weight, nodes, has_header=bool(start))
+    return Layout(edges, width, ends, weight, nodes or stated_nodes(grid), has_header=bool(start))
 
 
 def _find(pattern: re.Pattern[str], header: list[str]) -> list[int]:
@@ -146,11 +155,15 @@ def lists_edges(grid: Grid) -> bool:
     """Whether a file is surely an edge list. If it only may be one, the user must say."""
     if konect_kind(grid) or _named_header(grid) is not None:
         return True
-    if len(grid.cells(len(grid) // 2)) not in (2, 3):
+    width = len(grid.cells(len(grid) // 2))
+    if width not in (2, 3):
         return False
+    square = len(grid) == 4 and grid.cells(0) == ["3", "3"]  # may be a matrix below its size
+    if len(grid.cells(0)) != width and not square and _declared_nodes(grid):  # as in Gset
+        return True
     if any(map(_ENDS_COMMENT.match, grid.comments.values())) or _has_named_ends(grid):
         return True
-    return len(grid) >= _LONG and _has_numbered_ends(grid)
+    return len(grid) >= LONG and _has_numbered_ends(grid)
 
 
 def _has_named_ends(grid: Grid) -> bool:
@@ -171,10 +184,14 @@ def _has_numbered_ends(grid: Grid) -> bool:
     edges = {(a, b) for a, b in pairs if a != b}
     nodes = {node for pair in pairs for node in pair}
     both_ways = len(edges) == len(pairs) and all((b, a) in edges for a, b in edges)
-    if both_ways or _declared_nodes(grid):
+    if not both_ways and _declared_nodes(grid):
+        if len(grid.cells(0)) == 3 and any(a == b for a, b in pairs[1:]):
+            message = "this is read as an undirected graph. For a matrix's entries give --kind mtx."
+            grid.source.warnings.append(message)
+        return True
+    if both_ways:
         return True
     if len(edges) < 0.95 * len(pairs) or not 0.9 * max(nodes) <= len(nodes) <= len(edges) + 1:
-        grid.source.notes.append("read as a table (--kind edges reads a graph)")
         return False
     if (options.directed, options.weighted, options.index_base) != (None, None, None):
         return True

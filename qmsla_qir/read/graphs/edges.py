@@ -8,18 +8,17 @@ import unicodedata
 import numpy as np
 
 from qmsla_qir.encode.matrices import Array, Sparse
+from qmsla_qir.read.graphs.adjacency import adjacency
 from qmsla_qir.read.graphs.edge_layout import (
     Layout,
     find_layout,
     konect_kind,
-    lists_edges,
     without_notes,
 )
 from qmsla_qir.read.numerals import is_number
 from qmsla_qir.read.source import Source, counted, quote
-from qmsla_qir.read.tables.entries import LARGEST_INDEX, first_listed, whole_indices
+from qmsla_qir.read.tables.entries import LARGEST_INDEX, whole_indices
 from qmsla_qir.read.tables.grid import Grid, read_grid
-from qmsla_qir.read.tables.table import table_matrix
 
 _NETWORKX_WEIGHT = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?([^,})]+)""")
 
@@ -28,7 +27,7 @@ def read_edges(source: Source) -> Sparse:
     """Read lines of two nodes and perhaps a weight."""
     if "{" in source.text:
         source.text = re.sub(r"\{(?:'[^{}\n]*)?\}", _networkx_weight, source.text)
-    return _adjacency(read_grid(source, per_entry=3))
+    return edge_matrix(read_grid(source, per_entry=3))
 
 
 def _networkx_weight(attributes: re.Match[str]) -> str:
@@ -36,21 +35,7 @@ def _networkx_weight(attributes: re.Match[str]) -> str:
     return weight[1] if weight else "1"
 
 
-def read_table_or_edges(source: Source) -> Array | Sparse:
-    """Read text as a table, unless it shows itself to list edges."""
-    if re.match(r"\S+ \S+ \{['}]", source.text):
-        return read_edges(source)
-    return table_or_edges(read_grid(source))
-
-
-def table_or_edges(grid: Grid) -> Array | Sparse:
-    """Return the matrix that a grid holds, or the adjacency matrix of the edges that it lists."""
-    kind = grid.source.options.kind
-    is_graph = kind == "edges" or (kind != "table" and lists_edges(grid))
-    return _adjacency(grid) if is_graph else table_matrix(grid)
-
-
-def _adjacency(grid: Grid) -> Sparse:
+def edge_matrix(grid: Grid) -> Sparse:
     source, options, konect = grid.source, grid.source.options, konect_kind(grid)
     if konect == "bip":
         raise source.error("line 1", "the two sides share node numbers. Number them apart.")
@@ -63,20 +48,7 @@ def _adjacency(grid: Grid) -> Sparse:
         weight = weight if options.weighted else None
     pairs, size = _nodes(layout)
     weights = np.ones(len(edges)) if weight is None else edges.values(layout.width, [weight])[:, 0]
-    rows, cols = pairs.T if options.directed else (pairs.max(axis=1), pairs.min(axis=1))
-    kept = _distinct(edges, rows, cols, weights, pairs[:, 0])
-    kind = ("directed " if options.directed else "undirected ") + "weighted " * bool(
-        any(weights != 1)
-    )
-    lines = f" from {len(edges):,} lines" if not kept.all() else ""
-    source.notes.insert(0, counted(int(kept.sum()), f"{kind}edge") + lines)
-    back = kept & (rows != cols) & (not options.directed)
-    return Sparse.from_entries(
-        (size, size),
-        np.r_[rows[kept], cols[back]],
-        np.r_[cols[kept], rows[back]],
-        np.r_[weights[kept], weights[back]],
-    )
+    return adjacency(edges, pairs, weights, size, directed=bool(options.directed))
 
 
 def _nodes(layout: Layout) -> tuple[Array, int]:
@@ -88,9 +60,21 @@ def _nodes(layout: Layout) -> tuple[Array, int]:
     pairs = without_notes(edges).values(layout.width, layout.ends)
     base = source.options.index_base
     base = int(pairs.real.min() > 0) if base is None else base
-    source.notes.append(f"nodes numbered from {base}")
     pairs = whole_indices(edges, pairs, base, (LARGEST_INDEX, LARGEST_INDEX))
-    return pairs, max(layout.nodes, int(pairs.max()) + 1)
+    used, ranks = np.unique(pairs, return_inverse=True)
+    span, renumber = int(used[-1]) + 1, source.options.renumber
+    if renumber or (renumber is None and len(used) <= layout.nodes < span):
+        source.notes.append("nodes renumbered in order, without gaps")
+        return ranks.reshape(-1, 2), max(len(used), 0 if renumber else layout.nodes)
+    source.notes.append(f"nodes numbered from {base}")
+    below = 0 if source.options.index_base is None else int(used[0])  # those were asked for
+    if renumber is None and len(used) + below < span > layout.nodes:
+        source.warnings.append(
+            f"the numbers of its {len(used):,} nodes have gaps, which add "
+            f"{counted(span - len(used), 'node')} with no edge. Give --renumber yes to leave "
+            "those out, or --renumber no to end this warning."
+        )
+    return pairs, max(layout.nodes, span)
 
 
 def _ends(layout: Layout, row: int) -> list[str]:
@@ -122,17 +106,3 @@ def _named_nodes(layout: Layout) -> tuple[Array, int]:
             source.notes.append(f"{quote(other)} and {quote(name)} are different nodes")
             break
     return pairs, len(indices)
-
-
-def _distinct(edges: Grid, rows: Array, cols: Array, weights: Array, starts: Array) -> Array:
-    """Return which lines bring a new edge. A repeated edge must repeat its weight."""
-    first = first_listed(rows, cols)
-    if (wrong := weights != weights[first]).any():
-        row = int(wrong.argmax())
-        cure = "List it once" if starts[row] == starts[first[row]] else "Give --directed yes"
-        raise edges.error(
-            row,
-            f"this edge has another weight on {edges.place(first[row])}. "
-            f"{cure}, or give --weighted no.",
-        )
-    return np.asarray(first == np.arange(len(first)))

@@ -2,51 +2,69 @@
 
 from __future__ import annotations
 
-import cmath
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from contextlib import suppress
 
-from qmsla_qir.encode.matrices import PauliSum, masks
+from qmsla_qir.encode.matrices import PauliSum
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.limits import check_limit
 from qmsla_qir.read.numerals import decimal_mark, is_number, parse_number
+from qmsla_qir.read.paulis.printed import CALLS, LISTS, read_calls, read_lists
+from qmsla_qir.read.paulis.table import pauli_table
+from qmsla_qir.read.paulis.terms import OPERATOR, SITE, Term, is_operator, pauli_sum
 from qmsla_qir.read.source import Source, quote
+from qmsla_qir.read.tables.grid import SPACES, read_grid
+from qmsla_qir.read.unread import refuse_unread
 
-_SITE = r"[IXYZ]_?[0-9]{1,9}"
-_OPERATOR = re.compile(
-    rf"(?<![\w.])(\[ *\]|\[ *{_SITE}(?: +{_SITE})* *\]|{_SITE}(?:[ *]*{_SITE})*|[IXYZ]+|[ixyz]+)"
-    r"(?![\w.])"
-)
-_COMMENT = re.compile(r"#|//|^\s*%")
+_COMMENT = re.compile(r"#|//|^\s*%|^(?:Name: .*)?dtype: ")
+_BETWEEN_TERMS = re.compile(r"(?<=[0-9.)ij]) (?=[-+](?: |$)(?![^()]{0,80}\)))")
 _PADDING = " \t\u00a0,;:*\"'"
-_COEFFICIENT = r"[-+−]? ?\(?[-+−]?[0-9.][-+0-9.eEj]{0,60}\)?"
+_COEFFICIENT = r"[-+−]? ?\(*[-+−]?[0-9.][-+0-9.eEij]{0,60}\)*"
+_SITES = rf"{SITE}(?:[ *]?{SITE})*+"
+_TERM = rf"{_COEFFICIENT}[ \t,;*]+(?:[IXYZ]+|\[[ 0-9IXYZ]*\]|{_SITES})"
 _FIRST_TERMS = (
-    rf"{_COEFFICIENT}[ \t,;*]+(?:[IXYZ]+|\[[ 0-9XYZ]*\]|{_SITE}(?: {_SITE})*)",
-    rf"(?:[IXYZ]{{2,}}[ \t,;:]+|[IXYZ]+ *\n(?=.*\n[IXYZ])){_COEFFICIENT}",
+    rf"(?:{_COEFFICIENT} (?:[-+] )?)?{_TERM}",
+    rf"(?:[IXYZ]{{2,}}[ \t,;:]+|[IXYZ]+ *\n(?=.*\n[IXYZ])|{SITE}(?: {SITE})++ ){_COEFFICIENT}",
 )
-MARK = re.compile(  # comments, perhaps a header, and a term
-    rf"\A(?:\s*+[#%].*+\n)*+\s*+(?:[A-Za-z][^0-9\n]*+\n)?"
-    rf"(?:{'|'.join(_FIRST_TERMS)})[ \t+]*(?:[\n#]|\Z)"
+_CUDA_Q = re.compile(r"^[ \t]*\[([-+0-9.e ]{1,80}j)\][ \t]*([IXYZ]+)\b", re.MULTILINE)
+_OBSERVABLE = re.compile(
+    r"\A\s*<SparseObservable with [0-9]+ terms? on ([0-9]{1,9}) qubits?: (.*)>"
+)
+_LINES = re.compile(  # comments, perhaps a header, and a term
+    rf"\A(?:\s*+[#%].*+\n)*+\s*+(?:[A-Za-z][^0-9\n]*+\n)?(?:\w+ = )?"
+    rf"(?:{'|'.join(_FIRST_TERMS)})(?:[ \t+]*(?:[\n#]|\Z)| [-+] )"
 )
 
 
-class Term(NamedTuple):
-    """A term as it is written, and where."""
-
-    place: str
-    operator: str
-    coefficient: complex
+def is_pauli_text(head: str) -> bool:
+    marks = _LINES, LISTS, CALLS, _CUDA_Q, _OBSERVABLE
+    more_than_i = re.search(r"[XYZ\[]|II|I\(", head)  # a lone I is Mathematica's imaginary unit
+    return bool(more_than_i) and any(mark.search(head) for mark in marks)
 
 
 def read_pauli(source: Source) -> PauliSum:
     """Read a sum. The last letter of a label is on qubit 0; `X3` is on qubit 3."""
-    return pauli_sum(source, list(_terms(source)))
-
-
-def is_operator(text: str) -> bool:
-    """Whether text is a product of Pauli matrices."""
-    return bool(_OPERATOR.fullmatch(text))
+    head, least = source.text[:4096], 1
+    refuse_unread(source, head)
+    if LISTS.match(head):
+        return read_lists(source)
+    if CALLS.match(head):
+        return read_calls(source)
+    if observable := _OBSERVABLE.match(source.text):  # terms such as (0.5+0j)(X_1 Z_0)
+        least, source.text = int(observable[1]), re.sub(r"\)\(([^()]*)\)", r") [\1]", observable[2])
+    elif _CUDA_Q.search(head):
+        source.notes.append("CUDA-Q's labels, whose first letter is on qubit 0")
+        source.text = _CUDA_Q.sub(lambda term: f"({term[1]}) {term[2][::-1]}", source.text)
+    try:
+        return pauli_sum(source, list(_terms(source)), least)
+    except QmslaError:  # it may be a table with an index, or with real and imaginary parts
+        source.notes.clear()
+        grid = read_grid(source)
+        has_columns = grid.delimiter != SPACES and len(grid) > 1 and len(grid.cells(-1)) > 2
+        with suppress(*[QmslaError] * (not has_columns)):  # else the table's fault is the true one
+            if total := pauli_table(grid):
+                return total
+        raise
 
 
 def _lines(source: Source) -> list[tuple[str, str]]:
@@ -61,7 +79,7 @@ def _lines(source: Source) -> list[tuple[str, str]]:
 
 def _is_title(line: str) -> bool:
     words = re.split(r"[\s,;:*]+", line)
-    if not line[0].isalpha() or _OPERATOR.match(line) or "=" in line:
+    if not line[0].isalpha() or OPERATOR.match(line) or "=" in line:
         return False
     if is_operator(words[-1]) or is_operator(words[0].upper()) or "[" in line:
         return False
@@ -78,11 +96,12 @@ def _terms(source: Source) -> Iterator[Term]:
     decimal = source.options.decimal or next((m for m in marks if m in (".", ",")), ".")
     sign = ""
     for place, line in lines:
-        pieces = _OPERATOR.split(sign + re.sub(r"^\w+ *= *", "", line))
+        pieces = OPERATOR.split(sign + re.sub(r"^\w+ *= *", "", line))
         sign = "-" if pieces[-1].strip() == "-" else ""
         pieces[-1] = "" if pieces[-1].strip() in ("+", "-") else pieces[-1]
         if len(pieces) == 3 and not pieces[0].strip(_PADDING):
             pieces = [pieces[2], pieces[1], ""]
+        pieces = _with_constants(pieces, decimal)
         if len(pieces) == 1 or pieces[-1].strip(_PADDING):
             raise _not_a_term(source, place, line)
         for index in range(0, len(pieces) - 1, 2):
@@ -95,6 +114,24 @@ def _terms(source: Source) -> Iterator[Term]:
             yield Term(place, pieces[index + 1], coefficient)
     if sign:
         raise _not_a_term(source, *lines[-1])
+
+
+def _with_constants(pieces: list[str], decimal: str) -> list[str]:
+    """Give the operator `[]` to each number that a sign sets apart, as in `1.5 + 0.5 X0 - 2`."""
+    result = []
+    for written, operator in zip(pieces[::2], [*pieces[1::2], ""], strict=True):
+        parts = [written]
+        if _coefficient(written.strip(_PADDING), decimal) is None:
+            parts = _BETWEEN_TERMS.split(written.strip())
+        for constant in parts[:-1]:
+            result += [constant, "[]"]
+        if operator:
+            result += [parts[-1], operator]
+        elif re.match(r" *[-+] ", parts[-1]):
+            result += [parts[-1], "[]", ""]
+        else:
+            result.append("" if len(parts) > 1 and parts[-1] == "+" else parts[-1])
+    return result
 
 
 def _alternate(lines: list[tuple[str, str]]) -> bool:
@@ -111,7 +148,7 @@ def _not_a_term(source: Source, place: str, line: str) -> QmslaError:
 
 
 def _check_comma(source: Source, place: str, line: str, written: str, decimal: str) -> None:
-    separates = line.count(",") > written.count(",") and len(_OPERATOR.findall(line)) == 1
+    separates = line.count(",") > written.count(",") and len(OPERATOR.findall(line)) == 1
     if separates or (decimal == "." and decimal_mark(written) == "?"):
         message = f"the comma in {quote(written)} may not mark decimals. If so, give --decimal ,"
         raise source.error(place, message)
@@ -121,6 +158,7 @@ def _coefficient(written: str, decimal: str) -> complex | None:
     """Return the value of the likes of `0.5`, `- 0.5`, `+ -0.5`, `-(1+2j)`, `-` or nothing."""
     if written in ("", "+", "-", "−"):
         return -1 if written in ("-", "−") else 1
+    written = re.sub(r"\((\([^()]*\)|[-+]?[0-9.]+(?:e[-+]?[0-9]+)?)\)$", r"\1", written)
     value = parse_number(written, decimal)
     if value is None and written[0] in "+-−":
         rest = written[1:].strip()
@@ -129,51 +167,3 @@ def _coefficient(written: str, decimal: str) -> complex | None:
             return None  # the sign of "- 1+2j" could be meant for either part
         return value if value is None or written[0] == "+" else -value
     return value
-
-
-def pauli_sum(source: Source, terms: list[Term]) -> PauliSum:
-    """Return the sum of terms, on as many qubits as the labels have or the sites reach."""
-    if not terms:
-        raise source.error("", "there are no terms in it. Write one a line, as in '0.5 XZI'.")
-    source.check_entries(len(terms), "terms")
-    sites = [_sites(source, term) for term in terms]
-    reach = max(max(found or [0]) + 1 for found in sites)
-    labels = [term for term, found in zip(terms, sites, strict=True) if found is None]
-    if len(labels) < len(terms):
-        labels = [term for term in labels if term.operator.upper() != "I"]
-    qubits = len(labels[0].operator) if labels else reach
-    check_limit("qubits", max(qubits, reach), f"{source.name} acts on {{}} qubits")
-    check_limit("bytes", len(terms) * qubits // 4, f"{source.name} needs {{}} bytes for its terms")
-    for term in labels:
-        if len(term.operator) != qubits or reach > qubits:
-            raise source.error(
-                term.place,
-                f"{quote(term.operator)} has {len(term.operator)} letters, but other terms act on "
-                f"{max(qubits, reach)} qubits. Pad the labels with I to one length.",
-            )
-    total = PauliSum.from_terms(
-        qubits, ((_masks(t, found), t.coefficient) for t, found in zip(terms, sites, strict=True))
-    )
-    if not all(map(cmath.isfinite, total.terms.values())):
-        place = next((term.place for term in terms if not cmath.isfinite(term.coefficient)), "")
-        raise source.error(place, "a coefficient is NaN or infinite. Give a finite number.")
-    return total
-
-
-def _sites(source: Source, term: Term) -> dict[int, str] | None:
-    """Return the letter on each qubit of `X0 Z1`, or None for a label such as `XZI`."""
-    if term.operator.isalpha():
-        return None
-    found = re.findall(r"([IXYZ])_?([0-9]+)", term.operator)
-    sites = {int(qubit): letter for letter, qubit in found}
-    if len(sites) < len(found):
-        message = f"{quote(term.operator)} names a qubit twice. Multiply it out."
-        raise source.error(term.place, message)
-    return sites
-
-
-def _masks(term: Term, sites: dict[int, str] | None) -> tuple[int, int]:
-    if sites is None:
-        return masks(term.operator.upper())
-    x = sum(1 << qubit for qubit, letter in sites.items() if letter in "XY")
-    return x, sum(1 << qubit for qubit, letter in sites.items() if letter in "YZ")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from qmsla_qir.encode.matrices import Array
@@ -10,7 +12,7 @@ from qmsla_qir.read.tables.grid import Grid
 LARGEST_INDEX = 2**53 - 1  # indices pass through a float
 
 
-def whole_indices(grid: Grid, pairs: Array, base: int, shape: tuple[int, int]) -> Array:
+def whole_indices(grid: Grid, pairs: Array, base: int, shape: Sequence[int]) -> Array:
     """Return each row's pair of indices as integers from 0, checked against the shape."""
     wrong = (pairs != np.floor(pairs.real)) | (pairs.real < base) | (pairs.real - base >= shape)
     if wrong.any():

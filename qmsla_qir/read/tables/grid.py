@@ -21,6 +21,7 @@ _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _COMMENT = re.compile(r'"?(?:#(?![,;]|N/A|[A-Z/0]+[!?])|%|//|```)')
 _REMARK = re.compile(r"(?<=[0-9.ij)])[ \t]+#(?!N/A|[A-Z/0]+[!?])")
 _WORD = re.compile(r'"([^"]*)"|(\([^()]{0,80}\)(?!\S)|\S+(?: [-+] +[0-9.]\S*[ij](?!\S))?)')
+_UNIT = re.compile(r"(?<![\w*.)])I\b")
 _SEP_LINE = re.compile(r'"?sep=(.)"?')
 
 
@@ -57,6 +58,16 @@ class Grid:
         delimiter = None if self.delimiter == SPACES else self.delimiter
         cells = (line.split(delimiter, 1)[0].strip() for line in self.lines)
         return [self.cells(row)[0] if '"' in cell else cell for row, cell in enumerate(cells)]
+
+    def with_imaginary_units(self) -> Grid:
+        """Respell Mathematica's bare I, in a table that has no other word for it to be a label."""
+        lone = [row for row, line in enumerate(self.lines) if "I" in line and _UNIT.search(line)]
+        if not lone or (lone == [0] and len(self.cells(0)) == 1):
+            return self
+        if any(re.search(r"[^\W\d_IeE]|[A-Z]{2}", line) for line in self.lines):
+            return self
+        self.source.notes.append("I as the imaginary unit")
+        return replace(self, lines=[_UNIT.sub("1i", line) for line in self.lines])
 
     def place(self, row: int, column: int | None = None) -> str:
         """Return where a row or a cell is, in the user's terms."""
@@ -169,6 +180,11 @@ class Grid:
         else:
             message = f"{quote(cell)} is not a finite number. Correct it."
         return self.source.error(self.place(row, column), message)
+
+
+def at_lines(source: Source, numbers: list[int]) -> Grid:
+    """Return a grid that only places errors, for a format whose entries are parsed elsewhere."""
+    return Grid(source, [""] * len(numbers), numbers, SPACES)
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -26,8 +26,6 @@ _CHUNK = 1 << 14  # compressed bytes, which unpack to 16 MiB at most
 
 def read_mat(source: Source) -> Array | Sparse:
     """Read a file of MATLAB's versions 4 to 7."""
-    if source.data.startswith(b"MATLAB 7.3"):
-        raise source.error("", "version 7.3 is HDF5, which is not read. Save it with save -v7.")
     import scipy.io
 
     with source.decoding(".mat file"):

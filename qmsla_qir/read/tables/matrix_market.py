@@ -54,7 +54,7 @@ def _banner(source: Source) -> _Header | None:
         dense, field, symmetry = words[1] == "array", words[2], words[3]
         if field in _FIELDS and symmetry in _SYMMETRIES and not (dense and field == "pattern"):
             return _Header(dense, field, symmetry)
-    line = source.text.count("\n", 0, banner.start()) + 1
+    line = source.line_of(banner.start())
     raise source.error(
         f"line {line}",
         f"the banner says {quote(banner[1])}. It needs 'matrix'; coordinate or array; real, "
@@ -124,6 +124,9 @@ def _array(grid: Grid, header: _Header, shape: tuple[int, int]) -> Array:
     skew, width = header.symmetry == "skew-symmetric", _FIELDS[header.field]
     general = header.symmetry == "general"
     count = shape[0] * shape[1] if general else shape[0] * (shape[0] + (-1 if skew else 1)) // 2
+    if skew and len(grid) - 1 == count + shape[0]:
+        message = "a skew-symmetric array lists only what is below the diagonal. Drop the diagonal."
+        raise grid.error(1, message)
     body = _body(grid, header, shape, count)
     values = _field_values(body, header, body.values(width, range(width)))
     if general:
@@ -162,13 +165,13 @@ def _coordinates(
         body = body.pick(kept.tolist())
     rows, cols, values = rows[kept], cols[kept], total[kept]
     if pattern and width > 2 and header.field != "pattern":
-        matrix = _mirrored(body, header.symmetry, shape, rows, cols, values)
+        matrix = mirrored(body, header.symmetry, shape, rows, cols, values)
         return Sparse(shape, matrix.rows, matrix.cols, np.ones(len(matrix.values)))
     values = np.ones(len(kept)) if pattern else values
-    return _mirrored(body, header.symmetry, shape, rows, cols, values)
+    return mirrored(body, header.symmetry, shape, rows, cols, values)
 
 
-def _mirrored(
+def mirrored(
     body: Grid, symmetry: str, shape: tuple[int, int], rows: Array, cols: Array, values: Array
 ) -> Sparse:
     """Complete a matrix from one triangle. An entry listed in both must agree, and counts once."""

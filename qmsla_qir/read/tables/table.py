@@ -13,6 +13,7 @@ from qmsla_qir.read.tables.grid import SPACES, Grid, read_grid, split
 _CORNER = re.compile(r"|#|row[ ._]?(names?|labels?)?|index|id|unnamed: 0|\.\.\.1", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 _OCTAVE = re.compile(r"# (name: |type: (sparse|diagonal|permutation|.*range)|ndims: )")
+_QUANTITY = re.compile(r"[-+]?[0-9]*[.,][0-9]+(?![0-9]*[-.–/])|[-+]?[0-9]+ [^\W\d]{1,3}$|(?:I|Pi)$")
 _TOP = 50  # rows that may stand above the numbers
 
 
@@ -24,6 +25,7 @@ def read_table(source: Source) -> Array:
 def table_matrix(grid: Grid) -> Array:
     """Return the numbers of a table, and note what was dropped around them."""
     source, options = grid.source, grid.source.options
+    grid = grid.with_imaginary_units()
     if sum(bool(_OCTAVE.match(comment)) for comment in grid.comments.values()) > 1:
         raise source.error("", "this Octave file is not one plain matrix. Save it with save -v7.")
     width = _usual_width(grid)
@@ -53,7 +55,7 @@ def _without_words(body: Grid, columns: list[int]) -> list[int]:
     for row in range(len(body)):
         cells = body.cells(row)
         words = {
-            c for c in words if c < len(cells) and cells[c][:1].isalpha() and is_label(cells[c])
+            c for c in words if c < len(cells) and cells[c][:1].isalpha() and _is_name(cells[c])
         }
         if not words:
             return columns
@@ -63,6 +65,11 @@ def _without_words(body: Grid, columns: list[int]) -> list[int]:
         return columns
     body.source.notes.append(f"{counted(len(words), 'column')} of words dropped")
     return [column for column in columns if column not in words]
+
+
+def _is_name(cell: str) -> bool:
+    """Whether a cell is clearly a label, and no number with a unit or Mathematica's I or Pi."""
+    return is_label(cell) and not _QUANTITY.match(cell)
 
 
 def _span(labels: list[str]) -> str:
@@ -163,7 +170,8 @@ def _drop_title(grid: Grid, count: int, width: int, has_header: bool) -> None:
             raise grid.error(
                 row,
                 f"{quote(grid.lines[row])} has {counted(len(cells), 'cell')}, but the rows below "
-                f"have {width}. Correct it, or give --header yes if it is no row of the matrix.",
+                f"have {width}. Correct it, or give --header yes if it is no row of the matrix, "
+                "or --kind edges if it counts the nodes and edges of a graph.",
             )
         if grid.delimiter == "," and not has_header and 2 * len(cells) == width > 2:
             raise grid.error(
@@ -191,13 +199,17 @@ def _row_names(body: Grid, header: list[str] | None, width: int) -> list[str] | 
         return names if wanted else None
     if width == 1:
         return None
-    if 2 * sum(map(is_label, names[:_TOP])) > len(names[:_TOP]):
+    some = names[:_TOP]
+    if any(map(_is_name, some)) and 2 * sum(n == "I" or _is_name(n) for n in some) > len(some):
+        return names
+    quoted = (re.fullmatch(r' *"[0-9]+"[^"]+', line) for line in body.lines)
+    if all(quoted) and len({*names}) == len(names):  # R quotes names, and never numbers
         return names
     if header is not None and header[1:] == names and len(names) > 1:
         return names
     unnamed = header is not None and (len(header) == width - 1 or not header[0])
     marked = unnamed or (header is not None and bool(_CORNER.fullmatch(header[0])))
-    if marked and (_counts(names) or header == names):
+    if marked and (_counts(names) or header == names or all(map(is_label, some))):
         return names
     if marked and header and len(header) == width and all(name.isdigit() for name in names):
         return names

@@ -1,0 +1,244 @@
+"""Other libraries' operators, graphs and circuits. A library is imported only for its own objects.
+
+Their qubit, wire or site k is our qubit k, the bit of weight 2ᵏ. PennyLane, Cirq and OpenFermion
+write their own matrices with qubit 0 highest, so ours are those with the bits reversed.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qmsla_qir.encode.matrices import Array, PauliSum
+from qmsla_qir.errors import QmslaError, warn
+from qmsla_qir.limits import check_limit
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+_Terms = Iterable[tuple[Iterable[tuple[Any, Any]], Any]]  # (qubit, letter) pairs, and a coefficient
+
+
+def _converter(given: Any, table: Mapping[str, Callable[[Any, str], Any]]) -> Any:
+    names = (f"{str(c.__module__).partition('.')[0]}.{c.__name__}" for c in type(given).__mro__)
+    return next((table[name] for name in names if name in table), None)
+
+
+def is_foreign_circuit(given: Any) -> bool:
+    return _converter(given, _CIRCUITS) is not None
+
+
+def converted(given: Any, name: str) -> Any:
+    """Return a matrix, a Pauli sum or a Qiskit circuit, and anything unknown as it is."""
+    convert = _converter(given, _MATRICES | _CIRCUITS)
+    try:
+        return given if convert is None else convert(given, name)
+    except QmslaError:
+        raise
+    except Exception as error:  # each library has errors of its own
+        reason = " ".join(str(error).split())[:200]
+        raise QmslaError(
+            f"{name} ({type(given).__name__}) has no matrix ({reason}). Give numbers for its "
+            "coefficients, weights and angles, and only unitary gates in a circuit."
+        ) from error
+
+
+def qubit_numbers(labels: Mapping[Any, Any], name: str) -> dict[Any, int]:
+    """Number the qubits: by their labels if all are whole numbers, and else in sorted order."""
+    if all(isinstance(label, Integral) and int(label) >= 0 for label in labels.values()):
+        check_limit("qubits", max(labels.values(), default=0) + 1, f"{name} acts on {{}} qubits")
+        return {qubit: int(label) for qubit, label in labels.items()}
+    order = sorted(labels, key=lambda q: re.sub("[0-9]+", lambda n: n[0].zfill(20), str(labels[q])))
+    warn(
+        f"The qubits of {name} have names, and are numbered from 0 in this order: "
+        f"{', '.join(map(str, order)):.200}. Number them yourself if another factor has others."
+    )
+    return {qubit: number for number, qubit in enumerate(order)}
+
+
+def _numbers(qubits: Iterable[Any], name: str) -> dict[Any, int]:
+    return qubit_numbers({qubit: getattr(qubit, "x", qubit) for qubit in qubits}, name)
+
+
+def _pauli_sum(terms: _Terms, name: str, idle: Iterable[Any] = ()) -> PauliSum:
+    listed = [([(q, str(letter)) for q, letter in sites], complex(c)) for sites, c in terms]
+    numbers = _numbers({*idle, *(qubit for sites, _ in listed for qubit, _ in sites)}, name)
+
+    def mask(sites: list[tuple[Any, str]], letters: str) -> int:
+        return sum(1 << numbers[qubit] for qubit, letter in sites if letter in letters)
+
+    width = max(numbers.values(), default=0) + 1
+    return PauliSum.from_terms(width, (((mask(s, "XY"), mask(s, "YZ")), c) for s, c in listed))
+
+
+def _graph(graph: Any, _: str) -> Any:
+    import networkx
+
+    return networkx.to_scipy_sparse_array(graph)
+
+
+def _qiskit(operator: Any, _: str) -> Any:
+    from qiskit.quantum_info import SparsePauliOp
+
+    is_sum = hasattr(operator, "bit_terms")
+    return SparsePauliOp.from_sparse_observable(operator) if is_sum else SparsePauliOp(operator)
+
+
+def _pandas(table: Any, _: str) -> Any:
+    """Return the sum that labels such as "XZ" and their coefficients list, or else the table."""
+    if not 0 < table.size <= 2 * len(table):
+        return table
+    columns = [table.index, *np.asarray(table).reshape(len(table), -1).T][-2:]
+    for labels, values in (columns, columns[::-1]):
+        if all(isinstance(label, str) and re.fullmatch("[IXYZ]{2,}", label) for label in labels):
+            (width,) = {*map(len, labels)}
+            return PauliSum.from_labels(width, zip(labels, values, strict=True))
+    return table
+
+
+def _pennylane(operator: Any, name: str) -> Any:
+    if operator.pauli_rep is not None:
+        return _pauli_sum(
+            ((w.items(), c) for w, c in operator.pauli_rep.items()), name, operator.wires
+        )
+    numbers = _numbers(operator.wires, name)
+    width = max(numbers.values(), default=0) + 1
+    check_limit("entries", 4**width, f"{name} has {{}} entries")
+    import pennylane
+
+    return pennylane.matrix(operator.map_wires(numbers), wire_order=range(width)[::-1])
+
+
+def _cirq(operator: Any, name: str) -> PauliSum:
+    import cirq
+
+    if isinstance(operator, cirq.BaseDensePauliString):
+        qubits = cirq.LineQubit.range(len(operator))
+        return _pauli_sum([(operator.on(*qubits).items(), operator.coefficient)], name, qubits)
+    return _pauli_sum(
+        ((term.items(), term.coefficient) for term in cirq.PauliSum.wrap(operator)), name
+    )
+
+
+def _cudaq(operator: Any, name: str) -> PauliSum:
+    terms = [operator] if hasattr(operator, "term_id") else list(operator)
+    sites = [re.findall("([IXYZ])([0-9]+)", term.term_id) for term in terms]
+    pairs = ([(int(qubit), letter) for letter, qubit in each] for each in sites)
+    return _pauli_sum(zip(pairs, (t.evaluate_coefficient() for t in terms), strict=True), name)
+
+
+def _circuit(
+    qubits: Iterable[Any], gates: Iterable[tuple[Array, Sequence[Any]]], name: str
+) -> QuantumCircuit:
+    """Return the circuit of matrices, each on qubits of which the first is its highest."""
+    from qiskit import QuantumCircuit
+    from qiskit.circuit.library import UnitaryGate
+
+    numbers = _numbers(qubits, name)
+    circuit = QuantumCircuit(max(numbers.values(), default=0) + 1)
+    for matrix, on in gates:
+        wires = [numbers[qubit] for qubit in on]
+        if np.abs(matrix - matrix[0, 0] * np.eye(len(matrix))).max() < 1e-15:
+            circuit.global_phase += float(np.angle(matrix[0, 0]))
+        elif known := _known_gates().get(_key(matrix)):
+            circuit.append(known, wires)
+        else:
+            circuit.append(UnitaryGate(matrix), wires[::-1])
+    return circuit
+
+
+def _key(matrix: Array) -> bytes:
+    return bytes((np.round(np.asarray(matrix, complex), 15) + 0).tobytes())
+
+
+@cache
+def _known_gates() -> dict[bytes, Any]:
+    """Return gates that are cheaper by name than by synthesis, by their matrices."""
+    from qiskit.circuit.library import get_standard_gate_name_mapping
+    from qiskit.quantum_info import Operator
+
+    names = ("h", "x", "z", "cx", "cz", "swap", "ccx", "ccz", "cswap")
+    gates = map(get_standard_gate_name_mapping().get, names)
+    return {_key(Operator(gate).reverse_qargs().data): gate for gate in gates}
+
+
+def _is_small(width: int, matrix: Callable[[], Array]) -> bool:
+    return width <= 2 or (width == 3 and _key(matrix()) in _known_gates())
+
+
+def _cirq_circuit(circuit: Any, name: str) -> QuantumCircuit:
+    import cirq
+
+    def gates(operations: Iterable[Any]) -> Iterable[tuple[Array, Sequence[Any]]]:
+        for gate in operations:
+            if not cirq.has_unitary(gate) or {*cirq.qid_shape(gate)} - {2}:
+                raise ValueError(f"{gate} is not a unitary on qubits")
+            width, parts = len(gate.qubits), cirq.decompose_once(gate, None)
+            if width > 8 and parts is not None:
+                yield from gates(parts)
+                continue
+            check_limit("gates", 3 * 4**width, f"A gate of {name} needs about {{}} gates")
+            whole, overlap = cirq.unitary(gate), 0j
+            if parts and not _is_small(width, whole.view):  # they may lose the phase, or be wrong
+                built = cirq.Circuit(parts).unitary(qubit_order=gate.qubits)
+                overlap = np.vdot(built, whole) / len(whole)
+                overlap *= np.abs(built * overlap - whole).max() < 1e-12
+            yield from gates(parts if overlap else ())
+            yield (np.array([[overlap]]), ()) if overlap else (whole, gate.qubits)
+
+    return _circuit(circuit.all_qubits(), gates(circuit.all_operations()), name)
+
+
+def _pennylane_circuit(circuit: Any, name: str) -> QuantumCircuit:
+    """Take a tape, or a QNode that needs no arguments. What it measures is no part of it."""
+    import pennylane
+
+    def gates(operations: Iterable[Any]) -> Iterable[tuple[Array, Sequence[Any]]]:
+        for gate in operations:
+            is_matrix = gate.name == "QubitUnitary" or not gate.has_decomposition
+            if gate.name in ("Barrier", "Snapshot", "WireCut"):
+                continue
+            if is_matrix or (gate.has_matrix and _is_small(len(gate.wires), gate.matrix)):
+                yield np.atleast_2d(gate.matrix()), gate.wires
+            else:
+                yield from gates(gate.decomposition())
+
+    tape = (
+        circuit if hasattr(circuit, "operations") else pennylane.workflow.construct_tape(circuit)()
+    )
+    device = getattr(getattr(circuit, "device", None), "wires", None)
+    return _circuit({*tape.wires, *(device or ())}, gates(tape.operations), name)
+
+
+def _cudaq_kernel(kernel: Any, name: str) -> QuantumCircuit:
+    """Take a small kernel by its matrix: CUDA-Q's OpenQASM loses the phase, and rounds angles."""
+    import cudaq
+
+    width = cudaq.estimate_resources(kernel).num_qubits
+    check_limit(
+        "gates", 100 * 4**width, f"The matrix of the kernel {name} is as slow as {{}} gates"
+    )
+    return _circuit(range(width), [(cudaq.get_unitary(kernel), range(width))], name)
+
+
+_MATRICES: dict[str, Callable[[Any, str], Any]] = {
+    "networkx.Graph": _graph,
+    "qiskit.Pauli": _qiskit,
+    "qiskit.SparseObservable": _qiskit,
+    "pandas.NDFrame": _pandas,
+    "openfermion.QubitOperator": lambda h, name: _pauli_sum(h.terms.items(), name),
+    "openfermion.IsingOperator": lambda h, name: _pauli_sum(h.terms.items(), name),
+    **dict.fromkeys(("pennylane.Operator", "pennylane.PauliSentence"), _pennylane),
+    **dict.fromkeys(("cirq.PauliSum", "cirq.PauliString", "cirq.BaseDensePauliString"), _cirq),
+    **dict.fromkeys(("cudaq.SpinOperator", "cudaq.SpinOperatorTerm"), _cudaq),
+}
+_CIRCUITS: dict[str, Callable[[Any, str], Any]] = {
+    "cirq.AbstractCircuit": _cirq_circuit,
+    **dict.fromkeys(("pennylane.QuantumScript", "pennylane.QNode"), _pennylane_circuit),
+    **dict.fromkeys(("cudaq.PyKernelDecorator", "cudaq.PyKernel"), _cudaq_kernel),
+}

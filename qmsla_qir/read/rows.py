@@ -1,0 +1,77 @@
+"""What a file of rows and columns holds: a matrix, its entries, a graph or a Pauli sum.
+
+A header or a shape that only one of them has decides. Bare numbers are a matrix, with a warning
+if they may be something else.
+"""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from qmsla_qir.encode.matrices import Array, PauliSum, Sparse
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.read.graphs.edge_layout import LONG, lists_edges
+from qmsla_qir.read.graphs.edges import edge_matrix, read_edges
+from qmsla_qir.read.graphs.formats import metis_sizes, read_metis
+from qmsla_qir.read.paulis.table import pauli_table
+from qmsla_qir.read.source import Source
+from qmsla_qir.read.tables.grid import Grid, read_grid
+from qmsla_qir.read.tables.table import table_matrix
+from qmsla_qir.read.tables.triplets import named_columns, triplet_matrix
+
+
+def read_rows(source: Source) -> Array | Sparse | PauliSum:
+    """Read text that no extension or mark has claimed."""
+    if re.match(r"\S+ \S+ \{['}]", source.text):
+        return read_edges(source)
+    grid = read_grid(source)
+    if (sizes := metis_sizes(source)) and len(grid) <= int(sizes[1]) + 1:
+        widths = {len(grid.cells(row)) for row in range(len(grid))}
+        if source.name.lower().removesuffix(".gz").endswith(".graph") and len(widths) > 2:
+            return read_metis(source)  # no table and no edge list, so its faults are METIS's
+        with suppress(QmslaError):
+            graph = read_metis(trial := replace(source, notes=[]))
+            if ".graph" in source.name.lower()[-9:] or len(widths) > 1 or len(grid) >= LONG:
+                source.notes += trial.notes
+                return graph
+            source.doubt("a graph in METIS's format", "--kind metis")
+    return rows_value(grid)
+
+
+def rows_value(grid: Grid) -> Array | Sparse | PauliSum:
+    """Return what the rows of a text file or a sheet hold."""
+    kind = grid.source.options.kind
+    if kind == "table":
+        return table_matrix(grid)
+    if kind == "triplets" or (kind != "edges" and named_columns(grid)):
+        return triplet_matrix(grid)
+    if kind != "edges" and (total := pauli_table(grid)):
+        return total
+    if kind == "edges" or lists_edges(grid):
+        return edge_matrix(grid)
+    matrix = table_matrix(grid)
+    _doubt_table(grid.source, matrix.real)
+    return matrix
+
+
+def _doubt_table(source: Source, matrix: Array) -> None:
+    """Warn of numbers that have the pattern of counts, edges or entries."""
+    (height, width), top, ends = matrix.shape, matrix[0], matrix[:, :2]
+    if source.options.header is None and height > 2 and list(top) == [height - 1, width][:width]:
+        source.doubt("a matrix below a line with its size", "--header yes")
+    if not 2 <= width <= 4 or height < 3 or (ends % 1).any() or ends.min() < 0:
+        return
+    if width == 3 and top[2] == height - 1 and (ends[1:] <= top[:2]).all() and height > 3:
+        source.doubt("entries below a line of counts", "--kind mtx")
+    elif height > width or (width == 3 and (matrix[:, 2] % 1).any()):
+        distinct = len(np.unique(ends @ [1, 1j]))
+        if distinct >= 0.75 * height and len(np.unique(ends)) < 2 * height - height // 3:
+            loops = (ends[:, 0] == ends[:, 1]).any()
+            if width == 2 or (width == 3 and not loops):
+                source.doubt("the edges of a graph", "--kind edges")
+            if width > 2:
+                source.doubt("a matrix's entries, as row, column and value", "--kind triplets")

@@ -41,7 +41,7 @@ from qmsla_qir.api.compiling import compile, load, prepare, read, trace
 from qmsla_qir.api.program import Bundle, Program
 from qmsla_qir.api.remote import Job, cancel, jobs, result
 from qmsla_qir.api.running import plan, run, submit
-from qmsla_qir.api.spectral import spectral_plan, spectral_sum
+from qmsla_qir.api.spectral import Moments, moments, spectral_plan, spectral_sum
 from qmsla_qir.circuit.level0 import (
     qc_add_gate,
     qc_compose,
@@ -54,15 +54,17 @@ from qmsla_qir.circuit.level0 import (
 )
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.result import Result
-from qmsla_qir.estimate.results import Results
+from qmsla_qir.estimate.results import Density, Results
 from qmsla_qir.limits import limits
 from qmsla_qir.program.ring import mv_trace_prep
 from qmsla_qir.version import __version__
 
 __all__ = [
     "Bundle",
+    "Density",
     "Job",
     "MatrixState",
+    "Moments",
     "Program",
     "QmslaError",
     "Result",
@@ -91,6 +93,7 @@ __all__ = [
     "matmul",
     "matrix",
     "matrix_vec",
+    "moments",
     "mv_trace_prep",
     "overlap",
     "pad",

@@ -15,6 +15,7 @@ on_command_line: ContextVar[bool] = ContextVar("on_command_line", default=False)
 # The options that are also Python arguments. Any other keeps its spelling.
 _SWITCHES = "balance|calibrate|least-depth|partial|refresh|resume|reuse-qubits"
 _VALUED = (
+    "relative-error|resolution|"
     "backend|beta|columns|confidence|decimal|degree|directed|encoder|encoding|error|format|header|"
     "index-base|interval|kind|method|noise|norm|p|part|placement|renumber|route|row-names|rows|"
     "seed|shape|sheet|shots|source|target|test|tilt|tolerance|variable|wait|weighted"

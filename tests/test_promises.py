@@ -25,6 +25,8 @@ MEMBERS = {  # the other members of these classes are internal
     qmsla.Bundle: [name for name in vars(qmsla.Bundle) if name[0] != "_"],
     qmsla.Result: [*(name for name in qmsla.Result.__annotations__ if name[0] != "_"), "to_json"],
     qmsla.Results: ["labels", "shots", "covariance", "warnings", "to_json", "to_csv"],
+    qmsla.Density: ["energies", "density", "stderr", "resolution"],
+    qmsla.Moments: [name for name in vars(qmsla.Moments) if name[0] != "_"],
     qmsla.Job: list(qmsla.Job.__annotations__),
 }
 

@@ -11,8 +11,10 @@ from typing import Any
 from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.algebra.state import MatrixState, as_expression, as_expressions
 from qmsla_qir.api.program import Bundle, Program
+from qmsla_qir.api.spectral import Moments
 from qmsla_qir.arguments import checked, converted
 from qmsla_qir.errors import check_choice
+from qmsla_qir.estimate.spectral.measured import Measured, holds_moments
 from qmsla_qir.formats import load as loading
 from qmsla_qir.language.problem import InputFile, evaluated
 from qmsla_qir.program.compiled import Compiled
@@ -109,7 +111,9 @@ def read(path: str | os.PathLike[str], **options: Any) -> MatrixState:
 
 
 @checked
-def load(path: str | os.PathLike[str]) -> Program | Bundle:
-    """Return the program or bundle in a file that this package wrote."""
+def load(path: str | os.PathLike[str]) -> Program | Bundle | Moments:
+    """Return the program, bundle or moments in a file that this package wrote."""
+    if holds_moments(path):
+        return Moments(Measured.load(path))
     found = loading.load(path)
     return Program(found) if isinstance(found, Compiled) else Bundle(found)

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from qmsla_qir.algebra.state import as_expression
 from qmsla_qir.api.program import Bundle
 from qmsla_qir.api.running import execute_plan
-from qmsla_qir.arguments import checked
+from qmsla_qir.arguments import checked, converted
+from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import Budget
-from qmsla_qir.estimate.results import Answer
-from qmsla_qir.estimate.spectral.functions import function_of
+from qmsla_qir.estimate.result import Result
+from qmsla_qir.estimate.results import Answer, Density, Results
+from qmsla_qir.estimate.spectral.density import plan_density
+from qmsla_qir.estimate.spectral.functions import functions_of
+from qmsla_qir.estimate.spectral.measured import Measured
 from qmsla_qir.estimate.spectral.plan import Fit, plan_spectral
 from qmsla_qir.program.options import Options
 from qmsla_qir.simulate.workers import using
@@ -22,7 +29,7 @@ def spectral_plan(
     matrix: Any,
     function: str | Callable[[Any], Any] | Sequence[complex],
     *,
-    beta: float | None = None,
+    beta: float | Sequence[float] | None = None,
     p: float | None = None,
     degree: int | None = None,
     route: str = "auto",
@@ -34,6 +41,8 @@ def spectral_plan(
     calibrate: bool = False,
     encoder: str = "auto",
     reuse_qubits: bool = False,
+    relative_error: float | None = None,
+    resolution: float | None = None,
 ) -> Bundle:
     """Return the programs and shots for the spectral sum Tr f(A), to save, run or submit.
 
@@ -41,20 +50,24 @@ def spectral_plan(
         matrix: A Hermitian matrix state, array, Pauli sum or circuit. A polynomial takes any
             square matrix, and a Schatten norm any matrix.
         function: "logdet", "inverse", "exp", "entropy" (−Tr A log A), "schatten", a real
-            callable, or a polynomial's coefficients from the constant up.
-        beta: With "exp", gives the partition function Tr exp(−beta·A).
+            callable, a polynomial's coefficients from the constant up, or "density" for the
+            density of states.
+        beta: With "exp", gives the partition function Tr exp(−beta·A). A list gives `Results`,
+            which share their moments.
         p: With "schatten", which norm.
         degree: Of the polynomial that stands in for f. By default the cheapest for the budget.
-        route: "moments", "product", "walk", or "auto" for the cheapest.
+        route: "moments", "product", "walk", "mirror", "fourier", or "auto" for the cheapest.
         interval: Where the eigenvalues lie. By default it is found from the matrix.
-        shots: As for `run`, like `error`, `confidence`, `method` and `calibrate`.
+        shots: As for `run`, like `error`, `relative_error`, `confidence`, `method` and
+            `calibrate`.
         encoder: As for `trace`, like `reuse_qubits`.
+        resolution: With "density", the standard deviation of the Gaussian that smooths it.
     """
-    budget = Budget(
-        shots=shots, error=error, confidence=confidence, method=method, calibrate=calibrate
-    )
+    how: dict[str, Any] = {"confidence": confidence, "method": method, "calibrate": calibrate}
+    budget = Budget(shots=shots, error=error, relative_error=relative_error, **how)
     options, fit = Options(encoder=encoder, reuse_qubits=reuse_qubits), Fit(degree, route, interval)
-    chosen = function_of(function, beta, p)
+    if (chosen := functions_of(function, beta, p, resolution)) is None:
+        return Bundle(plan_density(as_expression(matrix), budget, options, fit, resolution))
     return Bundle(plan_spectral(as_expression(matrix), chosen, budget, options, fit).batch)
 
 
@@ -77,3 +90,101 @@ def spectral_sum(
     batch = spectral_plan(matrix, function, **options)._batch
     with using(executor):
         return execute_plan(batch, options.get("error"), backend, noise, seed)
+
+
+class Moments:
+    """Measured moments of a Hermitian matrix, which give any spectral sum with no further shot.
+
+    `moments` and `load` make one.
+    """
+
+    def __init__(self, measured: Measured) -> None:
+        self._measured = measured
+
+    @property
+    def shots(self) -> int:
+        """The shots that all answers rest on."""
+        return sum(tally.shots for tally in self._measured.tallies)
+
+    @property
+    def values(self) -> Results:
+        """The moments themselves, each labelled with its `order`."""
+        return self._measured.moments()
+
+    @checked
+    def spectral_sum(
+        self,
+        function: str | Callable[[Any], Any] | Sequence[complex],
+        *,
+        beta: float | Sequence[float] | None = None,
+        confidence: float | None = None,
+    ) -> Answer:
+        """Return Tr f(A), as `qmsla.spectral_sum` does. A list of `beta` gives `Results`."""
+        return self._measured.answer(functions_of(function, beta, None, None), None, confidence)
+
+    @checked
+    def density(
+        self,
+        energies: float | Sequence[float] | None = None,
+        *,
+        resolution: float | None = None,
+        confidence: float | None = None,
+    ) -> Density:
+        """Return the density of states, smoothed by a Gaussian of standard deviation `resolution`.
+
+        By default the energies span the spectrum, and the resolution is the one planned for.
+        """
+        at = None
+        if energies is not None:
+            listed = [energies] if isinstance(energies, float) else energies
+            at = np.array([converted("energies", "float", energy) for energy in listed])
+            if not (at.size and np.isfinite(at).all()):
+                raise QmslaError("energies= is empty or not finite. Give numbers, or leave it out.")
+        return self._measured.density(at, resolution, confidence)
+
+    @checked
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a JSON file, which `load` and `qmsla spectral` take."""
+        self._measured.save(path)
+
+    def __repr__(self) -> str:
+        basis = self._measured.basis
+        return (
+            f"<Moments of {basis.name}: {len(basis.orders)} by the {basis.route} route, "
+            f"from {self.shots:,} shots>"
+        )
+
+
+@checked
+def moments(
+    matrix: Any,
+    *,
+    shots: int | None = None,
+    error: float | None = None,
+    resolution: float | None = None,
+    degree: int | None = None,
+    route: str = "auto",
+    interval: tuple[float, float] | None = None,
+    confidence: float = 0.95,
+    method: str = "sample",
+    calibrate: bool = False,
+    encoder: str = "auto",
+    backend: str | None = None,
+    noise: Any = None,
+    seed: int | None = None,
+    executor: Any = None,
+) -> Moments:
+    """Measure the moments of a Hermitian matrix once, for any number of questions later.
+
+    They reach as far as the density of states needs at `resolution`, or up to `degree`, and `error`
+    is that of the density. The other options are those of `spectral_sum`. `matrix` may instead be
+    the `Results` of a density or of a list of `beta`, as from a job: their moments are returned.
+    """
+    if isinstance(matrix, Result | Results):
+        return Moments(Measured.of(matrix))
+    how: dict[str, Any] = {"confidence": confidence, "method": method, "calibrate": calibrate}
+    budget, fit = Budget(shots=shots, error=error, **how), Fit(degree, route, interval)
+    options = Options(encoder=encoder)
+    batch = plan_density(as_expression(matrix), budget, options, fit, resolution, general=True)
+    with using(executor):
+        return Moments(Measured.of(execute_plan(batch, error, backend, noise, seed)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import fields
@@ -10,11 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from qmsla_qir.draw.figures import PICTURES
 from qmsla_qir.encode.states.choose import CHOICES
+from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import DEFAULT_SHOTS, METHODS, Budget
 from qmsla_qir.formats.write import SUFFIXES
+from qmsla_qir.limits import check_limit
 from qmsla_qir.program.options import PARTS, Options
 from qmsla_qir.program.ring import PLACEMENTS
 from qmsla_qir.readouts.compile import TESTS
@@ -53,6 +57,23 @@ class Count(click.types.IntParamType):
         if not (number >= 1 and number.is_integer()):
             self.fail(f"{value!r} is not a whole number from 1, such as 10000 or 1e6.", param, ctx)
         return int(value) if str(value).isdecimal() else int(number)
+
+
+def sweep_values(text: str, option: str) -> list[float]:
+    """Return the numbers of A,B,C, or of FIRST:LAST:COUNT with both ends."""
+    try:
+        if ":" not in text:
+            return [float(part) for part in text.removesuffix(",").split(",")]
+        first, last, count = map(float, text.split(":"))
+        if not (count.is_integer() and count >= 1 and math.isfinite(last - first)):
+            raise ValueError
+    except ValueError:
+        raise QmslaError(
+            f"{option} cannot be {text!r}. Give numbers as in 0.1,0.2,0.5, or FIRST:LAST:COUNT as "
+            "in 0:2:21."
+        ) from None
+    check_limit("factors", count, f"{option} has {{}} values")
+    return [float(f"{value:.15g}") for value in np.linspace(first, last, int(count))]
 
 
 input_arguments = together(

@@ -34,7 +34,8 @@ def show_result(
             }
         )
     elif isinstance(result, Results):
-        for line in result._lines():
+        column = ["classical reference, exact", *(number(r.value, 8) for r in references)]
+        for line in result._lines(column if references else ()):
             say(line)
     else:
         spent = f"  ({result.shots:,} shots, {result.two_qubit_gates:.2g} two-qubit gates)"

@@ -11,28 +11,37 @@ import click
 from qmsla_qir.cli.options import plot_option, together
 from qmsla_qir.draw.figures import result_figure, save_figure
 from qmsla_qir.estimate.results import Answer, Results, as_csv
+from qmsla_qir.estimate.spectral.measured import Measured
 from qmsla_qir.files import atomic_writer
 
-csv_option = click.option(
-    "--csv", type=click.Path(), metavar="FILE", help="Write the results as a table too."
+file_options = together(
+    click.option("--csv", type=click.Path(), metavar="FILE", help="Write the results as a table."),
+    click.option(
+        "--save-moments",
+        type=click.Path(),
+        metavar="FILE",
+        help="Keep a spectral job's moments as JSON, for `qmsla spectral` to ask again.",
+    ),
 )
 
 
-def save_csv(answer: Answer, path: str) -> None:
-    text = answer.to_csv() if isinstance(answer, Results) else as_csv([answer], [{}])
-    with atomic_writer(path) as stream:
-        stream.write(text.encode())
+def save_answer(answer: Answer, csv: str | None, moments: str | None) -> None:
+    if csv is not None:
+        text = answer.to_csv() if isinstance(answer, Results) else as_csv([answer], [{}])
+        with atomic_writer(csv) as stream:
+            stream.write(text.encode())
+    if moments is not None:
+        Measured.of(answer).save(moments)
 
 
 def saving_options(command: Callable[..., Answer]) -> Callable[..., Any]:
     """Add the options for files to a command, which prints its results and then returns them."""
 
     @functools.wraps(command)
-    def save(*, csv: str | None, plot: str | None, **values: Any) -> None:
+    def save(*, csv: str | None, save_moments: str | None, plot: str | None, **values: Any) -> None:
         answer = command(**values)
-        if csv is not None:
-            save_csv(answer, csv)
+        save_answer(answer, csv, save_moments)
         if plot is not None:
             save_figure(result_figure(answer), plot)
 
-    return together(csv_option, plot_option)(save)
+    return together(file_options, plot_option)(save)

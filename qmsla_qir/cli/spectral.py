@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 import click
 
 from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.api.running import execute_plan
+from qmsla_qir.arguments import Default
 from qmsla_qir.cli.command import Command, note
 from qmsla_qir.cli.emit import write
 from qmsla_qir.cli.options import (
@@ -19,37 +22,59 @@ from qmsla_qir.cli.options import (
     json_option,
     output_options,
     plot_option,
+    sweep_values,
 )
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import announce_job, show_result, summary
-from qmsla_qir.cli.work import read_problem
-from qmsla_qir.draw.figures import save_figure, spectral_figure
+from qmsla_qir.cli.saving import file_options, save_answer
+from qmsla_qir.cli.work import check_not_an_input, read_problem
+from qmsla_qir.draw.figures import result_figure, save_figure, spectral_figure
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import Budget
-from qmsla_qir.estimate.references import spectral_references
-from qmsla_qir.estimate.spectral.functions import FUNCTIONS, function_of
+from qmsla_qir.estimate.references import Reference, exact_references, spectral_references
+from qmsla_qir.estimate.results import Answer, Results
+from qmsla_qir.estimate.spectral.density import plan_density
+from qmsla_qir.estimate.spectral.design import CHOICES
+from qmsla_qir.estimate.spectral.functions import FUNCTIONS, Function, functions_of
+from qmsla_qir.estimate.spectral.measured import Measured, holds_moments
 from qmsla_qir.estimate.spectral.plan import Fit, plan_spectral
-from qmsla_qir.estimate.spectral.routes import ROUTES
 from qmsla_qir.program.options import Options
 
 
 @click.command(cls=Command)
-@click.argument("function", type=click.Choice([*FUNCTIONS, "polynomial"]), metavar="FUNCTION")
+@click.argument(
+    "function", type=click.Choice([*FUNCTIONS, "polynomial", "density"]), metavar="FUNCTION"
+)
 @input_arguments
-@click.option("--beta", type=float, help="For exp: the partition function Tr exp(−beta·A).")
+@click.option(
+    "--beta",
+    metavar="B[,B…]",
+    help="For exp: the partition function Tr exp(−beta·A). Several, as A,B,C or FIRST:LAST:COUNT, "
+    "share their moments.",
+)
+@click.option(
+    "--resolution",
+    type=float,
+    metavar="X",
+    help="For density: the Gaussian's standard deviation. Default: what the budget resolves.",
+)
 @click.option("--p", type=float, help="For schatten: which norm.")
 @click.option("--coefficients", metavar="C0,C1,…", help="For polynomial: from the constant up.")
 @click.option("--degree", type=click.IntRange(min=0), metavar="D", help="Default: the cheapest.")
-@click.option("--route", type=click.Choice(ROUTES), default="auto", help="Default: the cheapest.")
+@click.option("--route", type=click.Choice(CHOICES), default="auto", help="Default: the cheapest.")
 @click.option(
     "--interval",
     type=(float, float),
     metavar="LOW HIGH",
     help="Where the eigenvalues lie. Default: found from the matrix.",
 )
+@click.option(
+    "--relative-error", type=float, metavar="X", help="As --error, as a share of the value."
+)
 @budget_options
 @backend_options
 @compare_option
+@file_options
 @plot_option
 @output_options
 @encoding_options
@@ -59,7 +84,8 @@ def spectral(
     function: str,
     inputs: Sequence[str],
     expression: str | None,
-    beta: float | None,
+    beta: str | None,
+    resolution: float | None,
     p: float | None,
     coefficients: str | None,
     degree: int | None,
@@ -70,6 +96,8 @@ def spectral(
     noise: float | None,
     seed: int | None,
     compare: bool,
+    csv: str | None,
+    save_moments: str | None,
     plot: str | None,
     output: str | None,
     format: str | None,
@@ -78,39 +106,82 @@ def spectral(
     as_json: bool,
     reading: Reading,
 ) -> None:
-    """Estimate a spectral sum Tr f(A).
+    """Estimate a spectral sum Tr f(A), or a density of states.
 
-    FUNCTION is logdet, inverse, exp, entropy, schatten or polynomial. The matrix is one file, or
-    an expression. With -o FILE.zip, the programs are written and not run.
+    FUNCTION is logdet, inverse, exp, entropy, schatten, polynomial or density. The matrix is one
+    file, or an expression. With -o FILE.zip, the programs are written and not run. A file from
+    --save-moments may stand for the matrix, and then no shot is taken.
 
     \b
     Examples:
       qmsla spectral logdet K.csv --error 0.1
-      qmsla spectral exp H.pauli --beta 0.5 --degree 6 -o partition.zip
+      qmsla spectral exp H.pauli --beta 0.1,0.2,0.3 --relative-error 0.01
+      qmsla spectral density H.pauli --shots 1e6 --plot dos.png --save-moments H.json
+      qmsla spectral exp H.json --beta 0.5
     """
-    chosen = function_of(_coefficients(function, coefficients) or function, beta, p)
+    asked = functions_of(
+        _coefficients(function, coefficients) or function, _betas(beta), p, resolution
+    )
+    fit, planned = Fit(degree, route, interval), None
     if expression is None and len(inputs) > 1:
         raise QmslaError("A spectral sum takes one matrix. Combine several with -e, as in 'A*B'.")
     if output is None and (format or target):
         raise QmslaError("--format and --target are for a file. Add -o FILE.zip, or use --backend.")
-    problem = read_problem(inputs, expression, reading, traced=False)
-    state = problem.states()
-    if not isinstance(state, Expression):
-        raise QmslaError("The expression is a number, but must be a matrix. Leave out tr(...).")
-    planned = plan_spectral(state, chosen, budget, options, Fit(degree, route, interval))
-    if planned.interval:
-        note("The eigenvalues are taken to lie in [{:.6g}, {:.6g}].".format(*planned.interval))
-    title = planned.batch.plan.expression
-    if output is not None:
-        write(planned.batch, output, format, target, as_json)
+    if output is not None and (csv or save_moments or (plot and asked is None)):
+        raise QmslaError(f"-o runs nothing. Ask `qmsla run {output}` for the results' files.")
+    for path in output, csv, save_moments:
+        check_not_an_input(path, inputs)
+    if expression is None and inputs and holds_moments(inputs[0]):
+        measuring = (budget.shots, budget.error, budget.relative_error, backend, noise, output)
+        if any(measuring) or budget.calibrate or compare or fit != Fit():
+            raise QmslaError(
+                f"{inputs[0]} holds moments that are measured already. Leave out the options for "
+                "measuring and --compare, or give the matrix."
+            )
+        confidence = None if isinstance(budget.confidence, Default) else budget.confidence
+        answer, references = Measured.load(inputs[0]).answer(asked, resolution, confidence), []
     else:
-        references = spectral_references(problem.reference(), chosen, seed) if compare else []
-        note(summary(planned.batch))
-        result = execute_plan(planned.batch, budget.error, backend, noise, seed, announce_job)
-        show_result(result, as_json, references=references)
-        title = str(result)
-    if plot is not None:
-        save_figure(spectral_figure(planned, title), plot)
+        problem = read_problem(inputs, expression, reading, traced=False)
+        if not isinstance(matrix := problem.states(), Expression):
+            raise QmslaError("The expression is a number, but must be a matrix. Leave out tr(...).")
+        if asked is None:
+            batch = plan_density(
+                matrix, budget, options, fit, resolution, general=bool(save_moments)
+            )
+        else:
+            asked = [asked] if save_moments and isinstance(asked, Function) else asked
+            batch = (planned := plan_spectral(matrix, asked, budget, options, fit)).batch
+        if ends := planned.interval if planned else (batch.plan.basis or {})["interval"]:
+            note("The eigenvalues are taken to lie in [{:.6g}, {:.6g}].".format(*ends))
+        if output is not None:
+            write(batch, output, format, target, as_json)
+            if planned and plot is not None:
+                save_figure(spectral_figure(planned, batch.plan.expression), plot)
+            return
+        dense = problem.reference() if compare else None
+        note(summary(batch))
+        answer = execute_plan(batch, budget.error, backend, noise, seed, announce_job)
+        references = [] if dense is None else _references(dense, asked, answer, seed)
+    show_result(answer, as_json, references=references)
+    save_answer(answer, csv, save_moments)
+    if plot is not None and planned and not isinstance(answer, Results):
+        save_figure(spectral_figure(planned, str(answer)), plot)
+    elif plot is not None:
+        save_figure(result_figure(answer), plot)
+
+
+def _references(matrix: Any, asked: Any, answer: Answer, seed: int | None) -> list[Reference]:
+    if isinstance(answer, Results):
+        return exact_references(matrix, asked, answer)
+    return spectral_references(matrix, asked, seed)
+
+
+def _betas(text: str | None) -> float | list[float] | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        return float(text)
+    return sweep_values(text, "--beta")
 
 
 def _coefficients(function: str, text: str | None) -> list[complex]:

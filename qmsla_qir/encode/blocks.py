@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 from qmsla_qir.circuit.gates import CX, Circuit, join
@@ -105,6 +105,13 @@ def phase_block(angle: float) -> Blocks:
     return place(GateBlock(Circuit.of(0, phase=angle)), ()) if angle else ()
 
 
+def _each(change: Callable[[Placed], Placed], blocks: Blocks) -> Blocks:
+    """Change each block once, however often a walk repeats it."""
+    distinct = dict(zip(map(id, blocks), blocks, strict=True))
+    changed = {key: change(placed) for key, placed in distinct.items()}
+    return tuple(map(changed.__getitem__, map(id, blocks)))
+
+
 def moved(blocks: Blocks, wires: Sequence[int]) -> Blocks:
     """Return the blocks with wire i renamed to wires[i]."""
 
@@ -112,25 +119,25 @@ def moved(blocks: Blocks, wires: Sequence[int]) -> Blocks:
         switch = None if placed.switch is None else wires[placed.switch]
         return replace(placed, wires=tuple(wires[wire] for wire in placed.wires), switch=switch)
 
-    return tuple(map(cache(move), blocks))
+    return _each(move, blocks)
 
 
 def conjugate_blocks(blocks: Blocks) -> Blocks:
-    return tuple(replace(placed, conjugated=not placed.conjugated) for placed in blocks)
+    return _each(lambda placed: replace(placed, conjugated=not placed.conjugated), blocks)
 
 
 def transpose_blocks(blocks: Blocks) -> Blocks:
-    return tuple(replace(placed, transposed=not placed.transposed) for placed in reversed(blocks))
+    return _each(lambda placed: replace(placed, transposed=not placed.transposed), blocks[::-1])
 
 
 def switched(blocks: Blocks, switch: int | None) -> Blocks:
     """Return the blocks steered. A block with its own switch is idle on all zeros already."""
-    return tuple(
-        placed
-        if placed.block.fixes_zero or placed.switch is not None
-        else replace(placed, switch=switch)
-        for placed in blocks
-    )
+
+    def steered(placed: Placed) -> Placed:
+        idle = placed.block.fixes_zero or placed.switch is not None
+        return placed if idle else replace(placed, switch=switch)
+
+    return _each(steered, blocks)
 
 
 def gates_of(blocks: Blocks, width: int) -> Circuit:

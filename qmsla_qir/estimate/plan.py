@@ -29,6 +29,7 @@ class Budget:
 
     shots: int | None = None
     error: float | None = None
+    relative_error: float | None = None
     confidence: float = Default(0.95)
     method: str = "sample"
     calibrate: bool = False
@@ -47,6 +48,13 @@ class Budget:
         if self.error is not None and not 0 < self.error < math.inf:
             raise QmslaError(
                 f"The error cannot be {self.error}. Give a positive number, in the result's units."
+            )
+        if self.relative_error is not None and (self.shots, self.error) != (None, None):
+            raise QmslaError("--relative-error is given beside --shots or --error. Give just one.")
+        if self.relative_error is not None and not 0 < self.relative_error < 1:
+            raise QmslaError(
+                f"The relative error cannot be {self.relative_error}. Give a share of the value "
+                "between 0 and 1, such as 0.01."
             )
         if self.calibrate and self.method != "sample":
             raise QmslaError(f"--calibrate cannot correct {self.method}. Use --method sample.")

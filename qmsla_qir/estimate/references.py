@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qmsla_qir.encode.matrices import Array
-from qmsla_qir.estimate.spectral.functions import Function
+from qmsla_qir.estimate.results import Density, Results
+from qmsla_qir.estimate.spectral.functions import Function, gaussian
 
 _PROBES = 10
 
@@ -68,3 +69,15 @@ def spectral_references(matrix: Any, function: Function, seed: int | None) -> li
         Reference("exact", exact, f"about {10 * len(matrix) ** 3:.0e} operations"),
         Reference("Hutch++", rough, f"{products} products of f(A) with a vector"),
     ]
+
+
+def exact_references(
+    matrix: Any, functions: Sequence[Function] | None, results: Results
+) -> list[Reference]:
+    """Return the exact value of each function's sum, or else of the smoothed density."""
+    eigenvalues, cost = np.linalg.eigvalsh(matrix), f"about {10 * len(matrix) ** 3:.0e} operations"
+    values = [float(function(eigenvalues).sum()) for function in functions or ()]
+    if isinstance(results, Density):
+        apart = (results.energies[:, None] - eigenvalues) / results.resolution
+        values = (gaussian(apart).mean(axis=1) / results.resolution).tolist()
+    return [Reference("exact", value, cost) for value in values]

@@ -96,8 +96,9 @@ class Results(Sequence[Result]):
             value = str(result).rpartition(" = ")[2] if alike else str(result)
             yield [*cells, value, result._intervals()]
 
-    def _lines(self) -> list[str]:
-        rows = list(self._rows())
+    def _lines(self, column: Sequence[str] = ()) -> list[str]:
+        """Return the table, perhaps with one more column."""
+        rows = [[*row, *column[place : place + 1]] for place, row in enumerate(self._rows())]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 

@@ -101,7 +101,10 @@ class Compiled:
 
     def described(self, manifest: Manifest) -> Compiled:
         """Return the same gates under another manifest."""
-        return Compiled(manifest, lambda: self.circuit, self.base, self._source)
+        twin = Compiled(manifest, lambda: self.circuit, self.base, self._source)
+        if "blocks" in vars(self) and manifest.factors is self.manifest.factors:
+            twin.blocks = self.blocks  # which saves cutting them from the gates again
+        return twin
 
     @property
     def size(self) -> int:

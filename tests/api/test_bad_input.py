@@ -66,6 +66,7 @@ OPTIONS = {  # what a call takes through **, and what it needs in order to work 
     "read": {"sheet": None, "shape": None, "kind": None, "directed": None, "norm": None},
     "spectral_sum": {"degree": 2, "shots": 99, "beta": 1, "interval": None, "route": "auto"},
     "spectral_plan": {"degree": 2},
+    "moments": {"degree": 2},
     "evolve": {"steps": 1},
     "submit": {"shots": 5},
 }
@@ -76,7 +77,7 @@ def calls():
     for name in qmsla.__all__:
         if inspect.isfunction(call := getattr(qmsla, name)):
             yield name, call
-    for thing in (PROGRAM, BUNDLE):
+    for thing in (PROGRAM, BUNDLE, qmsla.moments(A, degree=4, seed=1)):
         for name, method in inspect.getmembers(thing, inspect.ismethod):
             if name[0] != "_" and inspect.signature(method).parameters:
                 yield f"{type(thing).__name__}.{name}", method

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qmsla_qir.arguments import converted
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.errors import QmslaError, check_choice
 
 FUNCTIONS = ("logdet", "inverse", "exp", "entropy", "schatten")
+Labels = tuple[tuple[str, float], ...]
 
 
 class Function(NamedTuple):
@@ -23,6 +25,7 @@ class Function(NamedTuple):
     needs: str = ""
     norm: float | None = None  # the p of a Schatten norm, which is (Σ f(σ))^(1/p)
     coefficients: Array | None = None  # from the constant up, if f is a given polynomial
+    labels: Labels = ()  # what sets it apart in a list
 
     def __call__(self, points: Array) -> Array:
         """Return f at real points, where it must be finite and real."""
@@ -46,6 +49,24 @@ class Function(NamedTuple):
         return math.nan
 
 
+def functions_of(
+    given: Any, beta: Any, p: float | None, resolution: float | None
+) -> Function | list[Function] | None:
+    """Return a function, for a list of `beta` a list of them, or None for the density of states."""
+    if isinstance(given, str) and given == "density":
+        if beta is not None or p is not None:
+            raise QmslaError("A density of states has no --beta and no --p. Leave them out.")
+        return None
+    if resolution is not None:
+        raise QmslaError("--resolution is for a density of states alone. Leave it out.")
+    if beta is None or isinstance(beta, float):
+        return function_of(given, beta, p)
+    betas = [converted("beta", "float", each) for each in beta]
+    if not betas:
+        raise QmslaError("The list for --beta is empty. Give at least one number.")
+    return [function_of(given, each, p) for each in betas]
+
+
 def function_of(given: Any, beta: float | None = None, p: float | None = None) -> Function:
     """Return the function for a name, a callable, or a polynomial's coefficients."""
     name = given if isinstance(given, str) else ""
@@ -60,11 +81,12 @@ def function_of(given: Any, beta: float | None = None, p: float | None = None) -
     check_choice("function", name, FUNCTIONS)
     if p is not None:
         return Function(f"schatten{p:g}", lambda x: np.abs(x) ** p, norm=p)
-    rate = 1 if beta is None else -beta
+    if beta is not None:
+        return Function("partition", lambda x: np.exp(-beta * x), labels=(("beta", beta),))
     return {
         "logdet": Function(name, np.log, "positive"),
         "inverse": Function("tr inverse", np.reciprocal, "definite"),
-        "exp": Function("tr exp" if beta is None else "partition", lambda x: np.exp(rate * x)),
+        "exp": Function("tr exp", np.exp),
         "entropy": Function(name, lambda x: -x * np.log(np.where(x > 0, x, 1)), "non-negative"),
     }[name]
 
@@ -80,3 +102,8 @@ def _polynomial(given: Any) -> Function:
         )
     polynomial = np.polynomial.Polynomial(numbers if numbers.imag.any() else numbers.real).trim()
     return Function("tr polynomial", polynomial, coefficients=polynomial.coef)
+
+
+def gaussian(x: Array) -> Array:
+    """Return the kernel of a density of states, whose standard deviation and area are 1."""
+    return np.asarray(np.exp(-(np.minimum(np.abs(x), 1e3) ** 2) / 2) / math.sqrt(2 * math.pi))

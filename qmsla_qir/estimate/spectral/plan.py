@@ -14,31 +14,36 @@ from qmsla_qir.algebra.leaves import Numbers
 from qmsla_qir.algebra.products import product_of
 from qmsla_qir.encode.classical import as_sparse
 from qmsla_qir.encode.matrices import Sparse
-from qmsla_qir.errors import QmslaError, check_choice
-from qmsla_qir.estimate.plan import DEFAULT_SHOTS, Budget, plan
-from qmsla_qir.estimate.spectral.functions import Function, function_of
-from qmsla_qir.estimate.spectral.routes import ROUTES, Candidate, Routes
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.estimate.plan import Budget
+from qmsla_qir.estimate.spectral.design import Design, cheapest, routes_for, searched
+from qmsla_qir.estimate.spectral.functions import Function, Labels, function_of
+from qmsla_qir.estimate.spectral.polynomials import Curve
+from qmsla_qir.estimate.spectral.routes import Candidate, Goal, Route, Setting
 from qmsla_qir.estimate.spectral.spectrum import Interval, interval_for, spectrum_of
 from qmsla_qir.limits import check_limit
-from qmsla_qir.program.bundle import Batch, summed
-from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.bundle import Batch, Quantity, summed
 from qmsla_qir.program.options import Options
-from qmsla_qir.progress import tracked
-from qmsla_qir.readouts.compile import compile_trace
-
-_EVEN_TILT = 0.25  # at which a real trace's variance is 1/3 whatever its value
-_FEWEST_SHOTS = 30
 
 
 class Fit(NamedTuple):
     """What a user may fix of the polynomial. `qmsla.spectral_plan` documents each field."""
 
-    degree: int | None
-    route: str
-    interval: Interval | None
+    degree: int | None = None
+    route: str = "auto"
+    interval: Interval | None = None
+
+    def check(self, options: Options) -> None:
+        if self.degree is not None and self.degree < 0:
+            raise QmslaError(f"The degree cannot be {self.degree}. Give a whole number from 0.")
+        check_limit("power", self.degree or 0, "The degree is {}")
+        if options.tolerance:
+            raise QmslaError("A spectral sum is approximate already. Use --error, not --tolerance.")
 
 
 class SpectralPlan(NamedTuple):
+    """A batch, and what a figure shows of its last sum."""
+
     batch: Batch
     function: Function
     polynomial: Callable[[Any], Any]
@@ -47,44 +52,151 @@ class SpectralPlan(NamedTuple):
 
 
 def plan_spectral(
-    state: Expression, function: Function, budget: Budget, options: Options, fit: Fit
+    matrix: Expression,
+    functions: Function | list[Function],
+    budget: Budget,
+    options: Options,
+    fit: Fit,
 ) -> SpectralPlan:
-    """Return the cheapest plan for Tr f(A), or for a norm its root."""
-    degree, route, interval = fit
-    check_choice("route", route, ROUTES)
-    exact = function.coefficients
-    if degree is not None and degree < 0:
-        raise QmslaError(f"The degree cannot be {degree}. Give a whole number from 0.")
-    check_limit("power", (degree or 0) if exact is None else len(exact) - 1, "The degree is {}")
-    name, root = f"{function.name}({state.name})", function.norm or 1.0
-    if function.norm:
-        state, function, budget = _for_a_norm(state, function, budget, interval is not None)
-        exact = function.coefficients
-    check_square(state, function.name)
-    any_matrix = exact is not None and route != "walk"
-    spectrum = spectrum_of(state, strict=any_matrix)
-    needed = spectrum.hermitian or not any_matrix
-    interval = interval_for(spectrum, function, interval, state.name) if needed else None
-    routes = Routes(state, function, interval, spectrum)
-    best = routes.cheapest(route, degree, budget)
-    if (budget.error or math.inf) < 8 * math.ulp(abs(best.offset)):
-        raise QmslaError(
-            f"The sum is about {abs(best.offset):.3g}, of which a float cannot hold the digits "
-            f"down to {budget.error:.3g}. Allow a larger --error."
-        )
-    real = (interval is not None or state.is_real) and (exact is None or np.isrealobj(exact))
-    batch = summed(
-        _batches(best, budget, options, real),
-        name,
-        confidence=budget.confidence,
-        offset=complex(best.offset),
-        root=root,
-        polynomial_error=best.error,
-        route=best.route,
-        degree=best.polynomial.degree(),
+    """Return the cheapest plan for Tr f(A), or for a norm its root. A list shares its moments."""
+    fit.check(options)
+    shared, listed = (
+        isinstance(functions, list),
+        functions if isinstance(functions, list) else [functions],
     )
-    polynomial, centre = best.polynomial, routes.centre
-    return SpectralPlan(batch, function, lambda x: polynomial(x - centre), interval, best.degrees)
+    name, root = f"{listed[0].name}({matrix.name})", listed[0].norm or 1.0
+    if listed[0].norm and shared:
+        raise QmslaError("A norm is measured on another matrix, so it has no moments to save.")
+    if listed[0].norm:
+        matrix, listed[0], budget = _for_a_norm(matrix, listed[0], budget, fit.interval is not None)
+    setting, goals = _goals(matrix, listed, budget, options, fit)
+    routes = [r for r in routes_for(setting, fit.route) if r.basis or not shared]
+    if not routes:
+        raise QmslaError("The product route has no moments to share or save. Leave out --route.")
+    designs = [design for route in routes if (design := _design(route, goals, fit.degree))]
+    _check_near(designs, goals, fit.degree)
+    design, batches = cheapest(designs, weighted=not shared)
+    last = design.candidates[-1]
+    if shared:
+        batch = sharing(design, batches, name, [function.labels for function in listed])
+    else:
+        facts = {"offset": complex(last.offset), "polynomial_error": last.error, "root": root}
+        how = {"confidence": budget.confidence, "route": design.route.name, "degree": last.degree}
+        batch = summed(batches, name, **facts, **how)
+    orders, centre = [*map(design.route.order, design.keys)], setting.centre
+    return SpectralPlan(
+        batch, listed[-1], lambda x: last.polynomial(x - centre), setting.interval, orders
+    )
+
+
+def sharing(
+    design: Design, batches: Sequence[Batch], name: str, labels: Sequence[Labels], **facts: Any
+) -> Batch:
+    """Return one batch of moments, whose quantities are the design's sums."""
+    basis, quantities = design.route.basis, []
+    for candidate, row, own in zip(design.candidates, design.weights.real, labels, strict=True):
+        terms = np.flatnonzero(row)
+        weighted = tuple(terms.tolist()), tuple(row[terms].tolist()), complex(candidate.offset)
+        quantities.append(Quantity(name, *weighted, dict(own), candidate.error, candidate.degree))
+    assert basis is not None
+    return summed(
+        batches,
+        name,
+        confidence=design.budget.confidence,
+        route=design.route.name,
+        quantities=tuple(quantities),
+        basis=replace(basis, orders=tuple(design.keys)).to_json(),
+        **facts,
+    )
+
+
+def _goals(
+    matrix: Expression, functions: list[Function], budget: Budget, options: Options, fit: Fit
+) -> tuple[Setting, list[Goal]]:
+    first, given = functions[0], functions[0].coefficients
+    check_square(matrix, first.name)
+    check_limit("power", 0 if given is None else len(given) - 1, "The degree is {}")
+    any_matrix = given is not None and fit.route in ("auto", "moments", "product")
+    spectrum = spectrum_of(matrix, strict=any_matrix)
+    needed = spectrum.hermitian or not any_matrix
+    interval = interval_for(spectrum, first, fit.interval, matrix.name) if needed else None
+    real = (interval is not None or matrix.is_real) and (given is None or np.isrealobj(given))
+    setting = Setting(matrix, spectrum, interval, real, budget, options)
+    curves = [setting.curve(function) if given is None else None for function in functions]
+    goals = [
+        Goal(function, curve, _allowed(setting, function, curve))
+        for function, curve in zip(functions, curves, strict=True)
+    ]
+    hardest = max(
+        goals, key=lambda goal: goal.curve.range / (goal.allowed or 1) if goal.curve else 0
+    )
+    return replace(setting, peak=hardest.curve.peak if hardest.curve else 0.0), goals
+
+
+def _allowed(setting: Setting, function: Function, curve: Curve | None) -> float | None:
+    """Return the absolute error. A relative one needs the size of the sum before any shot.
+
+    The Ritz values and the mean of the other eigenvalues give it roughly. By Peierls's inequality
+    that is a lower bound for a convex f, and an upper one for a concave f. Elsewhere half is taken.
+    """
+    budget, ritz, size = setting.budget, setting.spectrum.ritz, setting.size
+    if budget.relative_error is None:
+        return budget.error
+    rest, mean = size - len(ritz), setting.spectrum.mean
+    others = np.array([mean - (ritz - mean).sum() / max(rest, 1)])
+    if curve is None:
+        values, bound = function.formula(np.r_[ritz, others]), False
+    else:
+        values = curve(np.r_[ritz, others.real] - setting.centre.real)
+        bends = np.diff(curve(np.linspace(*curve.interval, 101)), 2) * np.sign(values.sum())
+        bound = bool(np.all(bends >= 0))
+    total = abs(values[:-1].sum() + rest * values[-1])
+    if not total > 1e-6 * (np.abs(values[:-1]).sum() + rest * abs(values[-1])):
+        raise QmslaError(
+            f"{function.name}({setting.matrix.name}) cannot be told from 0 in advance, so "
+            "--relative-error sets no number of shots. Give --error or --shots."
+        )
+    return float(budget.relative_error * total / (1 if bound else 2))
+
+
+def _design(route: Route, goals: Sequence[Goal], degree: int | None) -> Design | None:
+    """Return one route's design for all the sums, each at its own best degree."""
+    found, given = list[Candidate](), goals[0].function.coefficients
+    if given is not None and route.is_exact:
+        degree = len(given) - 1
+    elif given is not None:
+        goals = [goal._replace(curve=route.setting.curve(goal.function)) for goal in goals]
+    for goal in goals:
+        if (design := searched(route, goal, degree)) is None:
+            return None
+        found += design.candidates
+    allowed = [goal.allowed for goal in goals if goal.allowed is not None]
+    return design if len(goals) == 1 else Design(route, found, allowed or None)
+
+
+def _check_near(designs: Sequence[Design], goals: Sequence[Goal], degree: int | None) -> None:
+    """Refuse sums that no design comes near."""
+    best = min(designs, key=lambda d: (d.cost, d.candidates[0].error), default=None)
+    for number, goal in enumerate(goals):
+        fit = best and best.candidates[number]
+        if fit and (goal.allowed or math.inf) < 8 * math.ulp(abs(fit.offset)):
+            raise QmslaError(
+                f"The sum is about {abs(fit.offset):.3g}, of which a float cannot hold the digits "
+                f"down to {goal.allowed:.3g}. Allow a larger --error."
+            )
+        near = goal.allowed or math.inf
+        if best and fit and goal.curve and not goal.allowed and degree is None:
+            # A constant is off by half of f's range, and says nothing of the matrix.
+            setting = best.route.setting
+            half = setting.size * goal.curve.range / 2 if setting.centred.weight else math.inf
+            near = max(0.98 * half, 1e-12 * abs(fit.offset), 1e-300)
+        if not fit or fit.error >= near:
+            closest = f" (the closest is off by {fit.error:.2g})" if fit else ""
+            raise QmslaError(
+                f"No polynomial of {'that' if degree else 'a workable'} degree comes near enough "
+                f"to {goal.function.name} on this spectrum{closest}. Allow a larger --error or "
+                "another --degree or --route, or use a smoother f or a better conditioned matrix."
+            )
 
 
 def _for_a_norm(
@@ -98,12 +210,16 @@ def _for_a_norm(
             "the range of a float. Divide it by about that much, and multiply the norm afterwards."
         )
     spectrum = spectrum_of(state) if state.shape[0] == state.shape[1] else None
-    if budget.error is not None:
+    if wanted := budget.error or budget.relative_error:
         least = state.scale  # a lower bound on ‖A‖_F, and then on the norm
         if state.source is None and state.state.flags:
             least = float(np.abs(spectrum.ritz).max(initial=0)) if spectrum else 0.0
-        least, error = least * size ** min(0, 1 / p - 0.5), min(budget.error, state.scale or 1)
-        budget = replace(budget, error=max(least, error) ** p - max(least - error, 0) ** p)
+        least *= size ** min(0, 1 / p - 0.5)
+        if not (budget.error or least):
+            raise QmslaError(f"The norm of {state.name} may be 0. Give --error or --shots.")
+        error = min(budget.error or wanted * least, state.scale or 1)
+        error = max(least, error) ** p - max(least - error, 0) ** p
+        budget = replace(budget, error=error, relative_error=None)
     even = p % 2 == 0 and p <= 1000
     if spectrum and (spectrum.hermitian or (bounded and spectrum.hermitian is None)):
         return state, function_of([0] * int(p) + [1]) if even else function, budget
@@ -121,29 +237,3 @@ def _for_a_norm(
     both = Sparse.from_entries((rows + cols,) * 2, *places, np.r_[a.values, a.values.conj()])
     halved = Function("a norm", lambda x: np.abs(x) ** p / 2)
     return Numbers(both, name=f"dilation({state.name})"), halved, budget
-
-
-def _batches(best: Candidate, budget: Budget, options: Options, real: bool) -> Sequence[Batch]:
-    """Compile the terms. Shots in proportion to their scales give the least total variance."""
-    if options.tolerance:
-        raise QmslaError("A spectral sum is approximate already. Use --error, not --tolerance.")
-    options = replace(options, part="real" if real else "both", tilt=_EVEN_TILT if real else None)
-    programs = [compile_trace([term], options) for term in tracked([*best.terms], "Compiling")]
-    programs = [Compiled(replace(p.manifest, real=real), p.circuit) for p in programs]
-    programs = [program for program in programs if program.manifest.scale]  # simplified to 0
-    total = sum(program.manifest.scale for program in programs)
-    shares = [program.manifest.scale / total for program in programs]
-    if budget.error is not None:
-        left, power, confidence = budget.error - best.error, 0.5, budget.confidence
-        if budget.method == "qpe":  # its errors are bounds, which must all hold
-            power, confidence = 1, 1 - (1 - confidence) / max(len(programs), 1)
-        parts = [replace(budget, error=left * s**power, confidence=confidence) for s in shares]
-    else:
-        shots, least = budget.shots or DEFAULT_SHOTS, _FEWEST_SHOTS * len(programs)
-        if (spare := shots - least) < 0:
-            raise QmslaError(f"{shots} shots are too few for this sum. Give at least {least}.")
-        counts = [_FEWEST_SHOTS + math.floor(spare * share) for share in shares]
-        if counts:
-            counts[shares.index(max(shares))] += shots - sum(counts)
-        parts = [replace(budget, shots=each) for each in counts]
-    return [plan(program, part) for program, part in zip(programs, parts, strict=True)]

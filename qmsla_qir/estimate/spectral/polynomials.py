@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from decimal import Decimal, localcontext
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
-from numpy.polynomial.chebyshev import chebvander
 
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.estimate.spectral.functions import Function
 from qmsla_qir.estimate.spectral.spectrum import Interval
+
+
+def crowded(interval: Interval, points: int) -> Array:
+    """Return points that crowd at the ends, as a polynomial's ripples do."""
+    low, high = interval
+    return (low + high) / 2 + (high - low) / 2 * np.cos(np.linspace(0, np.pi, points))
 
 
 class Curve:
@@ -25,20 +31,20 @@ class Curve:
         values = self(fine)
         bends = np.abs(values - np.interp(fine, fine[::64], values[::64]))
         self._suspects = np.clip(np.r_[ritz - centre, fine[bends.argsort()[-64:]]], *self.interval)
+        self.peak = float(fine[np.abs(values - np.median(values)).argmax()])
         self.range = float(np.ptp(np.r_[values, self(self._suspects)]))
 
     def __call__(self, points: Array) -> Array:
         return self._function(np.clip(points + self._centre, *self._ends))
 
     def grid(self, points: int) -> Array:
-        """Return points that crowd at the ends, as a polynomial's ripples do, and x = 0."""
-        low, high = self.interval
-        inside = (low + high) / 2 + (high - low) / 2 * np.cos(np.linspace(0, np.pi, points))
-        return np.asarray(np.clip(np.append(inside, -self._centre), low, high))
+        """Return crowded points, and x = 0, where many functions have a corner."""
+        inside = np.append(crowded(self.interval, points), -self._centre)
+        return np.asarray(np.clip(inside, *self.interval))
 
-    def distance(self, polynomial: Chebyshev) -> float:
+    def distance(self, polynomial: Callable[[Array], Array], degree: int) -> float:
         """Return max |f − p|, from 50 points to a ripple, with 1% added for what lies between."""
-        points = np.r_[self.grid(2001 + 50 * polynomial.degree()), self._suspects]
+        points = np.r_[self.grid(2001 + 50 * degree), self._suspects]
         return 1.01 * float(np.abs(self(points) - polynomial(points)).max())
 
     def interpolant(self, degree: int) -> Chebyshev:
@@ -59,39 +65,3 @@ def recentred(coefficients: Array, centre: complex, radius: float) -> Polynomial
             )
     powers = np.array(list(map(complex, real, imag)))
     return Polynomial(powers if powers.imag.any() else powers.real, [-radius, radius])
-
-
-def least_weight(
-    curve: Curve, radius: float, degree: int, *, allowed: float | None, noise: float
-) -> Chebyshev | None:
-    """Return Σ cₖTₖ(y/radius) that is cheapest to measure, by a linear program, if there is one.
-
-    With δ = max |f − p|, it has the least Σ|cₖ|/(allowed − δ), or if nothing is
-    `allowed` in advance, the least noise·Σ|cₖ| + δ. The constant term is free. The first is a
-    ratio, so all variables are multiplied by one more, u, that fixes its denominator at 1.
-    """
-    from scipy.optimize import linprog
-
-    points = curve.grid(4 * degree + 41)
-    values = curve(points)
-    unit = float(np.ptp(values)) or 1.0
-    middle = float(values.mean())
-    basis = chebvander(points / radius, degree)
-    gap = np.column_stack([basis, -basis, (middle - values) / unit])
-    bounds = np.column_stack([np.vstack([gap, -gap]), -np.ones(2 * len(points))])
-    weights = np.tile(np.arange(degree + 1) > 0, 2)
-    if allowed is None:
-        cost, fixed = [*weights, 0, 1 / noise], [1.0, 0]
-    else:  # δ counts a little extra, since the grid is coarse
-        cost, fixed = [*weights, 0, 0], [1, -1.05 * unit / allowed]
-    equality = [[0] * len(weights) + fixed]
-    found = linprog(
-        cost, bounds, np.zeros(len(bounds)), equality, [1], options={"maxiter": 20 * degree + 1000}
-    )
-    if not found.success:
-        return None
-    positive, negative = found.x[:-2].reshape(2, -1) * (unit / found.x[-2])
-    coefficients = positive - negative
-    coefficients[np.abs(coefficients) < 1e-12 * unit] = 0
-    coefficients[0] += middle
-    return Chebyshev(coefficients, [-radius, radius]).trim()

@@ -1,0 +1,142 @@
+"""The density of states, smoothed by a Gaussian, and the moments that resolve it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from qmsla_qir.algebra.expression import Expression, check_square
+from qmsla_qir.encode.matrices import Array
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.estimate.plan import DEFAULT_SHOTS, Budget
+from qmsla_qir.estimate.spectral.basis import Basis
+from qmsla_qir.estimate.spectral.design import Design, routes_for
+from qmsla_qir.estimate.spectral.fitting import Weights, from_measured
+from qmsla_qir.estimate.spectral.functions import Function, gaussian
+from qmsla_qir.estimate.spectral.plan import Fit, sharing
+from qmsla_qir.estimate.spectral.polynomials import crowded
+from qmsla_qir.estimate.spectral.routes import Candidate, Route, Setting
+from qmsla_qir.estimate.spectral.spectrum import Interval, interval_for, spectrum_of
+from qmsla_qir.limits import check_limit
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.options import Options
+from qmsla_qir.readouts.estimates import z_score
+
+_TAILS = 4  # standard deviations that the energies reach past the interval
+_NOISE = 0.6  # the standard error is about this over resolution·√shots
+_POWERS = 4  # of the moments route, whose scale grows too fast for a fine resolution
+
+
+def check_resolution(resolution: float | None) -> None:
+    if resolution is not None and not 1e-290 < resolution < 1e290:
+        raise QmslaError(
+            f"The resolution cannot be {resolution}. Give a positive width, in units of energy."
+        )
+
+
+def energies_for(interval: Interval, resolution: float) -> Array:
+    """Return even steps, fine enough to draw the density and to integrate it."""
+    low, high = interval[0] - _TAILS * resolution, interval[1] + _TAILS * resolution
+    return np.linspace(low, high, min(max(101, math.ceil(4 * (high - low) / resolution)), 1001))
+
+
+def kernel_weights(
+    basis: Basis, energies: Array, resolution: float, reaches: Array, biases: Array
+) -> tuple[Weights, Array]:
+    """Return the density at each energy from the moments over n, and how far each fit is off."""
+    low, high = (end - basis.centre for end in basis.interval)
+    fine = max(map(abs, basis.orders), default=0) + min((high - low) / resolution, 1000)
+    points = crowded((low, high), 101 + 10 * math.ceil(fine))
+    table = basis.table(points, basis.orders)
+    kernels = gaussian((points[:, None] - (energies - basis.centre)) / resolution)
+    found = from_measured(table, kernels, reaches / basis.size, biases / basis.size)
+    errors = 1.03 * np.abs(found.constant + table @ found.moments - kernels).max(axis=0)
+    moments = found.moments / resolution / basis.size
+    return Weights(found.constant / resolution, moments), errors / resolution
+
+
+def plan_density(
+    matrix: Expression,
+    budget: Budget,
+    options: Options,
+    fit: Fit,
+    resolution: float | None,
+    *,
+    general: bool = False,
+) -> Batch:
+    """Return moments that resolve the density. If `general`, they suit smooth sums as well."""
+    fit.check(options)
+    check_resolution(resolution)
+    check_square(matrix, "a density of states")
+    if budget.relative_error is not None:
+        raise QmslaError(
+            "A density cannot be told from 0 between the eigenvalues, so it has no "
+            "--relative-error. Give --error or --shots."
+        )
+    spectrum = spectrum_of(matrix)
+    spectrum = spectrum._replace(bounds=spectrum.estimate)  # which keeps a positive matrix positive
+    interval = interval_for(
+        spectrum, Function("a density of states", abs), fit.interval, matrix.name
+    )
+    setting = Setting(matrix, spectrum, interval, True, budget, options)
+    routes = [r for r in routes_for(setting, fit.route) if r.is_deep or fit.route != "auto"]
+    routes = routes or routes_for(setting, fit.route)
+    if not routes[0].basis:
+        raise QmslaError("The product route has no moments to share or save. Leave out --route.")
+    # Routes are weighed by their gates for one error, so a budget in shots is turned into that.
+    designs = [_design(route, fit.degree, resolution) for route in routes]
+    design, width, energies = min(designs, key=lambda each: each[0].cost * each[1] ** 2)
+    if budget.error is None:
+        design = Design(design.route, design.candidates, None)
+    elif design.cost == math.inf:
+        raise QmslaError(
+            f"These moments do not give the density to {budget.error:g} at the resolution "
+            f"{width:.3g}. Allow a larger --error or --resolution, or fix no --degree or --route."
+        )
+    # A smooth function rests on the first few moments.
+    low_orders = np.array([design.route.order(key) for key in design.keys]) ** -2.0
+    batches = design.batches(
+        weighted=False, extra=general * 0.4 * low_orders / (low_orders.sum() or 1)
+    )
+    labels = [(("energy", energy),) for energy in energies.tolist()]
+    return sharing(design, batches, f"density of states({matrix.name})", labels, resolution=width)
+
+
+def _design(
+    route: Route, degree: int | None, resolution: float | None
+) -> tuple[Design, float, Array]:
+    """Return a route's design for an error, with its resolution and its energies."""
+    basis, budget, z = route.basis, route.setting.budget, z_score(route.setting.budget.confidence)
+    assert basis is not None
+    shots, measures = float(budget.shots or DEFAULT_SHOTS), bool(route.setting.centred.weight)
+    span = basis.interval[1] - basis.interval[0] if measures else abs(basis.centre) or 1.0
+    width = resolution or span / (30 if budget.error else min(max(shots**0.25, 8), 40))
+    allowed = budget.error or 2 * z * _NOISE / width / math.sqrt(shots)
+    # The moment of order k enters with about exp(−(k·width/radius)²/2), and is dropped from here.
+    reach = math.sqrt(2 * math.log(max(8 / max(allowed * width, 1e-30), 100)))
+    if degree is None and route.is_deep:
+        degree = math.ceil(min(reach * basis.radius / width, 1e18)) + 1
+        takes = f"The resolution {width:.3g} takes the degree {{}}"
+        check_limit("power", degree, takes, "Give a larger --resolution")
+    else:
+        degree = _POWERS if degree is None else degree
+        if resolution is None and measures:
+            width = reach * basis.radius / max(degree, 1)
+            allowed = budget.error or 2 * z * _NOISE / width / math.sqrt(shots)
+    basis = replace(basis, orders=tuple(route.orders(degree) if measures else ()))
+    shares = np.exp(-((np.abs(basis.orders) * width / basis.radius) ** 2) / 2) + 1e-4
+    counts = shares / (shares.sum() or 1) * min(z * _NOISE / width / allowed, 1e100) ** 2
+    reaches = z * np.array([route.noise(order) for order in basis.orders]) / np.sqrt(counts)
+    energies = energies_for(basis.interval, width)
+    weights, errors = kernel_weights(basis, energies, width, reaches, np.zeros(len(reaches)))
+    candidates = [
+        Candidate(abs, degree, error, constant, dict(zip(basis.orders, column, strict=True)))
+        for constant, column, error in zip(
+            weights.constant.tolist(), weights.moments.T.tolist(), errors.tolist(), strict=True
+        )
+    ]
+    if budget.error is None:
+        allowed += errors.max()
+    return Design(route, candidates, [allowed] * len(energies)), width, energies

@@ -1,0 +1,217 @@
+"""Moments that were measured once: new questions to them, and their file."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from qmsla_qir.encode.matrices import Array
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.estimate.decode import decode
+from qmsla_qir.estimate.result import Result
+from qmsla_qir.estimate.results import Answer, Density, Results
+from qmsla_qir.estimate.spectral.basis import Basis
+from qmsla_qir.estimate.spectral.density import check_resolution, energies_for, kernel_weights
+from qmsla_qir.estimate.spectral.fitting import from_measured
+from qmsla_qir.estimate.spectral.functions import Function
+from qmsla_qir.estimate.spectral.polynomials import Curve
+from qmsla_qir.estimate.spectral.spectrum import Spectrum, interval_for
+from qmsla_qir.files import atomic_writer, reader
+from qmsla_qir.limits import check_limit
+from qmsla_qir.program.bundle import Plan, Quantity
+from qmsla_qir.program.manifest import check_version
+from qmsla_qir.program.tally import Outcome, Tally
+
+FORMAT_VERSION = 1
+_MARK = "qmsla_moments"
+
+
+class Measured:
+    """A plan of moments with its tallies. Every answer is decoded from those."""
+
+    def __init__(
+        self, plan: Plan, tallies: Sequence[Tally], facts: dict[str, Any], where: str
+    ) -> None:
+        terms = {member.term for member in plan.members}
+        self.plan, self.tallies, self._facts = plan, tuple(tallies), facts
+        self.basis = Basis.from_json(
+            plan.basis, len(terms) if terms == {*range(len(terms))} else -1, where
+        )
+
+    @classmethod
+    def of(cls, answer: Answer) -> Measured:
+        plan, tallies = answer._evidence
+        if not isinstance(answer, Results) or plan.basis is None:
+            raise QmslaError(
+                f"{plan.expression} holds no moments. They come from a density of states, or from "
+                "a list for --beta."
+            )
+        facts = {
+            "backend": answer.backend,
+            "simulated": answer.simulated,
+            "warnings": answer.warnings,
+        }
+        return cls(plan, tallies, facts, plan.expression)
+
+    def moments(self, confidence: float | None = None) -> Results:
+        """Return the moments themselves."""
+        name, orders = f"moment({self.basis.name})", enumerate(self.basis.orders)
+        each = [Quantity(name, (t,), (1.0,), 0, {"order": k}, 0.0, abs(k)) for t, k in orders]
+        zeroth = Quantity(name, (), (), self.basis.size, {"order": 0}, 0.0, 0)
+        return self._decoded([zeroth, *each], confidence, None)
+
+    def answer(
+        self,
+        asked: Function | list[Function] | None,
+        resolution: float | None,
+        confidence: float | None,
+    ) -> Answer:
+        """Return the sum of a function or of each in a list, or for None the density."""
+        if asked is None:
+            return self.density(None, resolution, confidence)
+        errors, listed = self._errors(confidence), asked if isinstance(asked, list) else [asked]
+        found = self._decoded([self._sum(each, *errors) for each in listed], confidence, None)
+        first: Result = found[0]
+        return (
+            found if listed is asked else replace(first, warnings=first.warnings + found.warnings)
+        )
+
+    def _sum(self, function: Function, reaches: Array, biases: Array) -> Quantity:
+        basis, degree = self.basis, max(map(abs, self.basis.orders), default=0)
+        if function.norm:
+            raise QmslaError(
+                "A norm is no sum over the moments, but its p-th power is: in Python, give the "
+                "function lambda x: abs(x)**p. Or give the matrix."
+            )
+        ritz = np.array(basis.ritz)
+        known = Spectrum(True, basis.interval, basis.interval, ritz)
+        curve = Curve(function, interval_for(known, function, None, basis.name), basis.centre, ritz)
+        points = curve.grid(201 + 10 * degree)
+        table, values = basis.table(points, basis.orders), curve(points)[:, None]
+        unit = float(np.abs(values).max()) or 1.0
+        fit = from_measured(table, values / unit, reaches / basis.size, biases / basis.size)
+        constant, weights = unit * float(fit.constant[0]), unit * fit.moments[:, 0]
+        error = curve.distance(lambda y: constant + basis.table(y, basis.orders) @ weights, degree)
+        if basis.orders and error > max(0.25 * curve.range, 1e-12 * unit):
+            raise QmslaError(
+                f"These moments, of degree up to {degree}, do not resolve {function.name}. "
+                "Measure more of them, with a larger --degree or more --shots."
+            )
+        name, terms = f"{function.name}({basis.name})", tuple(range(len(weights)))
+        numbers = tuple(weights.tolist()), constant * basis.size
+        return Quantity(name, terms, *numbers, dict(function.labels), error * basis.size, degree)
+
+    def density(
+        self, energies: Array | None, resolution: float | None, confidence: float | None
+    ) -> Density:
+        check_resolution(resolution)
+        basis, degree = self.basis, max(map(abs, self.basis.orders), default=0)
+        finest = self.plan.resolution or 3.5 * basis.radius / max(degree, 1)
+        width = resolution or finest
+        at = energies_for(basis.interval, width) if energies is None else energies
+        check_limit("entries", len(at) * (1000 + 10 * degree), "So many energies take {} entries")
+        weights, errors = kernel_weights(basis, at, width, *self._errors(confidence))
+        if width < finest and (
+            width < finest / 4 or errors.max() * width > 0.01
+        ):  # the peak is 0.4
+            raise QmslaError(
+                f"These moments do not reach the resolution {width:.3g}. Give a --resolution from "
+                f"about {finest:.3g}, or measure again with this one."
+            )
+        name, terms = f"density of states({basis.name})", tuple(range(len(basis.orders)))
+        columns = (array.tolist() for array in (weights.moments.T, weights.constant, at, errors))
+        quantities = [
+            Quantity(name, terms, tuple(column), constant, {"energy": energy}, error, degree)
+            for column, constant, energy, error in zip(*columns, strict=True)
+        ]
+        return cast(Density, self._decoded(quantities, confidence, width))
+
+    def _errors(self, confidence: float | None) -> tuple[Array, Array]:
+        """Return how far each moment's shot noise reaches, and the bound on its bias."""
+        found = self.moments(confidence)[1:]
+        biases = np.array([result.encoding_error for result in found])
+        reaches = np.array([(result.interval[1] - result.interval[0]) / 2 for result in found])
+        noise = reaches - biases  # which is 0 where simplifying gave the value
+        return np.maximum(noise, 1e-3 * noise[noise > 0].min(initial=self.basis.size)), biases
+
+    def _decoded(
+        self, quantities: Sequence[Quantity], confidence: float | None, resolution: float | None
+    ) -> Results:
+        name, listed = quantities[0].expression, tuple(quantities)
+        plan = replace(self.plan, expression=name, quantities=listed, resolution=resolution)
+        return replace(cast(Results, decode(plan, self.tallies, confidence)), **self._facts)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the tallies, under a plan that asks for nothing but the zeroth moment."""
+        zeroth = Quantity(self.plan.expression, (), (), self.basis.size)
+        data = {
+            _MARK: True,
+            "format_version": FORMAT_VERSION,
+            **self._facts,
+            "tallies": [
+                {
+                    "shots": t.shots,
+                    "lost": t.lost,
+                    "hits": [[*o, n] for o, n in sorted(t.hits.items())],
+                }
+                for t in self.tallies
+            ],
+            "plan": replace(self.plan, quantities=(zeroth,)).to_json(),
+        }
+        with atomic_writer(path) as stream:
+            stream.write(json.dumps(data).encode())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Measured:
+        where = os.fspath(path)
+        with reader(path) as stream:
+            check_limit("bytes", os.fstat(stream.fileno()).st_size, f"{where} has {{}} bytes")
+            text = stream.read()
+        try:
+            data = json.loads(text)
+            check_version(data, FORMAT_VERSION, where)
+            plan, tallies = Plan.from_json(data["plan"], where), [*map(_tally, data["tallies"])]
+            if len(tallies) != len(plan.members):
+                raise ValueError("a tally is missing")
+            backend, warnings = data["backend"] and str(data["backend"]), map(str, data["warnings"])
+            facts = {
+                "backend": backend,
+                "simulated": bool(data["simulated"]),
+                "warnings": tuple(warnings),
+            }
+        except QmslaError:
+            raise
+        except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+            raise QmslaError(
+                f"The moments of {where} are damaged ({error}). Save them again."
+            ) from error
+        return cls(plan, tallies, facts, where)
+
+
+def _tally(data: Any) -> Tally:
+    hits = {
+        Outcome(*map(int, row[:3]), *map(float, row[3:-1])): float(row[-1]) for row in data["hits"]
+    }
+    shots, lost = int(data["shots"]), int(data["lost"])
+    if not (
+        all(map(math.isfinite, hits.values())) and sum(hits.values()) <= shots + 1 and lost >= 0
+    ):
+        raise ValueError("impossible counts")
+    return Tally(shots, hits, lost)
+
+
+def holds_moments(path: str | os.PathLike[str]) -> bool:
+    """Whether a file names itself as saved moments, in any encoding and order of its keys."""
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):  # noqa: PTH113 (which never raises)
+        return False
+    with reader(path) as stream:
+        head = stream.read(4096).replace(b"\0", b"")
+        stream.seek(max(0, os.fstat(stream.fileno()).st_size - 2**20))
+        opens = head.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"{")
+        return opens and f'"{_MARK}"'.encode() in head + stream.read().replace(b"\0", b"")

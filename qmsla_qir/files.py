@@ -28,6 +28,8 @@ def reader(path: str | os.PathLike[str]) -> Iterator[BufferedReader]:
 @contextmanager
 def atomic_writer(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a stream whose bytes replace `path` only if the block ends without an error."""
+    if "\0" in os.fspath(path):
+        raise QmslaError(f"Cannot write {path!r}: no file's name holds a NUL. Choose another.")
     try:
         if Path(path).is_char_device() or Path(path).is_fifo():  # such as /dev/stdout
             with Path(path).open("wb") as stream:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import time
 from collections.abc import Callable
@@ -31,6 +32,8 @@ class Cluster(Executor):
             raise QmslaError("--scheduler is empty. Give the address that `dask scheduler` prints.")
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         try:
+            # A Client waits for ever on a port that accepts and says nothing, so greet it first.
+            asyncio.run(asyncio.wait_for(_greet(address), _ANSWER))
             self._client: Any = Client(address, timeout=_ANSWER, set_as_default=False)
         except Exception as error:  # a bad address fails in many ways, each in Dask's own words
             raise self._no_answer(error) from error
@@ -72,3 +75,11 @@ class Cluster(Executor):
             f"No Dask scheduler answers at {self._address} ({str(error) or 'timed out':.100}). "
             "Give the address that `dask scheduler` prints, or leave out --scheduler."
         )
+
+
+async def _greet(address: str) -> None:
+    from distributed import Security, rpc
+
+    async with rpc(address, connection_args=Security().get_connection_args("client")) as remote:
+        if (kind := (await remote.identity())["type"]) != "Scheduler":
+            raise OSError(f"it is a {kind.lower()}")

@@ -1,0 +1,156 @@
+"""Sharing a simulation: executors, and a real Dask cluster on this machine's loopback."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from qiskit import QuantumCircuit, qasm3
+
+import qmsla_qir as qmsla
+from judges import random_chain
+from qmsla_qir.cli.main import main
+from qmsla_qir.estimate.exact import exact_value
+from qmsla_qir.progress import watcher
+from qmsla_qir.simulate import cluster
+from qmsla_qir.simulate.networks import slices
+from qmsla_qir.simulate.tensor import TensorBackend
+from qmsla_qir.simulate.workers import using
+
+
+@pytest.fixture
+def circuit(monkeypatch):
+    """A circuit on a 3×3 grid. Under a small limit on memory, each of its slices is a task."""
+    monkeypatch.setattr(slices, "_TASK", 1e-9)
+    made = QuantumCircuit(9)
+    for _ in range(4):
+        for site in range(9):
+            for other in [site + 1] * (site % 3 < 2) + [site + 3] * (site < 6):
+                made.rzz(0.3, site, other)
+        made.rx(0.4, made.qubits)
+    return made
+
+
+def sliced_value(circuit):
+    program = qmsla.trace([qmsla.matrix(circuit)], test="overlap")
+    with qmsla.limits(simulated_qubits=9):
+        return exact_value(program._compiled, TensorBackend())
+
+
+@contextmanager
+def watching(report):
+    token = watcher.set(lambda label, *steps: label == "Contracting" and report(*steps))
+    try:
+        yield
+    finally:
+        watcher.reset(token)
+
+
+class Counting(ThreadPoolExecutor):
+    tasks = 0
+
+    def submit(self, task):
+        self.tasks += 1
+        return super().submit(task)
+
+
+@pytest.mark.parametrize("backend", ["ring", "tensor", "aer"])
+def test_an_executor_gives_the_result_of_one_process(backend, circuit):
+    chain = random_chain(np.random.default_rng(0), [2, 3, 2])
+    bundle = qmsla.plan(qmsla.trace(chain), shots=4000, calibrate=True)
+    with Counting(2) as executor:
+        shared = qmsla.run(bundle, backend=backend, seed=1, executor=executor)
+    assert shared.value == qmsla.run(bundle, backend=backend, seed=1).value
+    assert executor.tasks > 0 or backend == "tensor"  # whose tiny networks simplify to numbers
+
+
+def test_ctrl_c_cancels_the_tasks_that_wait(circuit):
+    totals = []
+
+    def interrupt(done, total):
+        totals.append(total)
+        if done == 2:
+            raise KeyboardInterrupt
+
+    executor = Counting(1)
+    with executor, using(executor), watching(interrupt), pytest.raises(KeyboardInterrupt):
+        sliced_value(circuit)
+    assert 2 < executor.tasks < totals[0]
+
+
+def test_what_is_no_working_executor_gets_a_message(circuit):
+    with pytest.raises(qmsla.QmslaError, match=r"executor= cannot be 4\. Give a concurrent"):
+        qmsla.run(qmsla.trace([np.eye(2)]), executor=4)
+    with ThreadPoolExecutor() as finished:
+        pass
+    with using(finished), pytest.raises(qmsla.QmslaError, match=r"did not finish.*after shutdown"):
+        sliced_value(circuit)
+
+
+def dask(*arguments):
+    command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen([*command, "--dashboard-address", "127.0.0.1:0"], **quiet)
+
+
+def test_a_cluster_gives_the_same_value_also_when_a_worker_stops(circuit, tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    facts, alone = tmp_path / "scheduler.json", sliced_value(circuit)
+    started = [dask("scheduler", "--port", "0", "--scheduler-file", str(facts))]
+    try:
+        deadline = time.monotonic() + 120
+        while not (facts.exists() and facts.read_text().endswith("}")):
+            assert time.monotonic() < deadline and started[0].poll() is None
+            time.sleep(0.1)
+        address = json.loads(facts.read_text())["address"]
+        monkeypatch.setattr(cluster, "_NO_WORKERS", 0.1)
+        with pytest.raises(qmsla.QmslaError, match=f"no workers.*dask worker {address}"):
+            cluster.Cluster(address)
+        monkeypatch.setattr(cluster, "_NO_WORKERS", 120)
+        worker = (
+            "worker",
+            address,
+            "--nthreads",
+            "1",
+            "--no-nanny",
+            "--local-directory",
+            str(tmp_path),
+        )
+        started += [dask(*worker), dask(*worker)]
+        with cluster.Cluster(address) as executor, using(executor):
+            executor._client.wait_for_workers(2, timeout=120)
+            with watching(lambda done, total: done == total // 4 and started[1].kill()):
+                assert sliced_value(circuit) == alone
+        assert started[1].wait(10) != 0
+
+        (tmp_path / "u.qasm").write_text(qasm3.dumps(circuit))
+        run = ["run", "-e", "tr(unitary(U))", f"U={tmp_path / 'u.qasm'}", "--seed", "1", "--json"]
+        here, there = (
+            CliRunner().invoke(main, [*run, "--backend", "tensor", *more])
+            for more in ([], ["--scheduler", address])
+        )
+        assert there.exit_code == 0 and there.stdout == here.stdout
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.parametrize("listens", [True, False])
+def test_a_scheduler_that_does_not_answer_gets_a_message(listens, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_ANSWER", 0.3)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        if listens:
+            silent.listen()
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        result = CliRunner().invoke(main, ["run", "-e", "tr(eye(2))", "--scheduler", address])
+    assert result.exit_code == 2
+    assert f"No Dask scheduler answers at {address}" in result.stderr

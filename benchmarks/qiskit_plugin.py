@@ -1,7 +1,7 @@
-"""What the Qiskit layer costs those who do not use it, and how fast it writes QIR.
+"""What the Qiskit plugin saves, what it costs where it saves nothing, and how fast it writes QIR.
 
-Run `python benchmarks/qiskit_plugin.py`, with qbraid-qir installed for the second part. Each
-figure is a ratio of CPU times from this run. The exit status is 1 if one misses its target.
+Run `python benchmarks/qiskit_plugin.py`, with qbraid-qir installed for the last part. Each time
+is a ratio of CPU times from this run. The exit status is 1 if a figure misses its target.
 """
 
 from __future__ import annotations
@@ -14,15 +14,21 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import product
 from unittest import mock
 
 import numpy as np
 import stevedore
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Gate
+from qiskit.circuit.library import PauliEvolutionGate, efficient_su2
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.synthesis import LieTrotter
 
 BYSTANDER_TARGET = 1.05  # at most: time with the plugins over time without
 QIR_TARGET = 5  # at least: qbraid-qir's time over ours
+STATE_ERROR = 1e-9  # at most, in any amplitude
 GATES = 100_000
 GATE_SETS = {"ry_rz_cx": ("ry", "rz", "cx"), "rz_sx_cz": ("rz", "sx", "cz")}
 
@@ -84,6 +90,75 @@ def first_call() -> float:
     return min(ours for ours, _ in pairs) / min(without for _, without in pairs)
 
 
+def nothing_to_steer(gates: int, toffolis: bool, level: int) -> float:
+    """Return the slowdown from `init_method="qmsla"`, for a circuit in which nothing is steered."""
+    circuit = QuantumCircuit(8)
+    circuit.ry(1.0, range(8))
+    circuit.cz(range(7), range(1, 8))
+    for part in range(10):
+        plain = circuit_of(gates // 10, GATE_SETS["ry_rz_cx"], 8)
+        circuit.compose(plain.remove_final_measurements(inplace=False), inplace=True)
+        if toffolis:
+            circuit.ccx(*((part + step) % 8 for step in range(3)))
+    options = {"optimization_level": level, "seed_transpiler": 0}
+    work = partial(transpile, circuit, GenericBackendV2(8, seed=0), **options)
+    ours = partial(work, init_method="qmsla")
+    assert ours() == work(), "the plugin changed a circuit with nothing to steer"
+    return statistics.median(seconds(ours) / seconds(work) for _ in range(41))
+
+
+def hadamard_test(*gates: Gate, ones: range = range(0)) -> QuantumCircuit:
+    circuit = QuantumCircuit(gates[0].num_qubits)
+    circuit.h(0)
+    for qubit in ones:
+        circuit.x(qubit + 1)
+    for gate in gates:
+        circuit.append(gate, circuit.qubits)
+    circuit.h(0)
+    return circuit
+
+
+def hadamard_tests() -> dict[str, tuple[QuantumCircuit, int]]:
+    """Return each test as one would write it, and the most CX that it may take."""
+
+    def controlled(circuit: QuantumCircuit, value: int = 1) -> Gate:
+        return circuit.to_gate().control(1, ctrl_state=value, annotated=False)
+
+    ansatz, rng = efficient_su2(6, reps=3), np.random.default_rng(0)
+    u, v = (ansatz.assign_parameters(rng.normal(size=ansatz.num_parameters)) for _ in range(2))
+    pairs = [[i, i + 1] for first in (0, 1) for i in range(first, 11, 2)]
+    terms = [(2 * letter, pair, 1.0) for pair in pairs for letter in "XYZ"]
+    chain = SparsePauliOp.from_sparse_list(terms, 12)
+    evolution = PauliEvolutionGate(chain, 0.8, synthesis=LieTrotter(reps=4))
+    steps, neel = QuantumCircuit(12), range(0, 12, 2)
+    for letters, pair, _ in 4 * terms:
+        getattr(steps, f"r{letters.lower()}")(0.4, *pair)
+    return {
+        "efficient_su2_6x3_bound": (hadamard_test(controlled(u)), 36),
+        "efficient_su2_6x3_unbound": (hadamard_test(controlled(ansatz)), 45),
+        "heisenberg_12x4_neel": (hadamard_test(controlled(steps), ones=neel), 156),
+        "heisenberg_12x4_neel_evolution": (hadamard_test(evolution.control(1), ones=neel), 156),
+        "efficient_su2_6x3_u_then_v_dagger": (
+            hadamard_test(*map(controlled, (u, v.inverse()))),
+            72,
+        ),
+        "efficient_su2_6x3_u_on_0_v_on_1": (hadamard_test(controlled(u, 0), controlled(v)), 57),
+    }
+
+
+def savings(circuit: QuantumCircuit) -> tuple[int, list[int], float]:
+    """Return Qiskit's CX at level 2, ours at each level, and our largest error in an amplitude."""
+    lower = partial(transpile, circuit, basis_gates=["cx", "u"], seed_transpiler=0)
+    ours = [lower(optimization_level=level, init_method="qmsla") for level in range(4)]
+    values = np.linspace(0.1, 3, circuit.num_parameters)
+    right, *found = (
+        Statevector(each.assign_parameters(values)).data
+        for each in (lower(optimization_level=0), *ours)
+    )
+    counts = [each.count_ops()["cx"] for each in (lower(optimization_level=2), *ours)]
+    return counts[0], counts[1:], float(np.abs(np.array(found) - right).max())
+
+
 def qir_speedup(names: tuple[str, ...]) -> tuple[float, float]:
     """Return qbraid-qir's time and ours, from a Qiskit circuit to QIR text."""
     from qbraid_qir.qiskit import qiskit_to_qir
@@ -104,6 +179,15 @@ def main() -> int:
     missed = max(slowdowns.values()) > BYSTANDER_TARGET
     for name, ratio in slowdowns.items():
         print(f"{name:32} {ratio:6.3f} × the time without us  (target ≤ {BYSTANDER_TARGET})")
+    for case in product((100, 10_000), (False, True), (0, 2)):
+        ratio, (gates, toffolis, level) = nothing_to_steer(*case), case
+        missed |= ratio > BYSTANDER_TARGET
+        name = f"unsteered_{gates}{'_ccx' * toffolis}_level_{level}"
+        print(f"{name:32} {ratio:6.3f} × Qiskit's own stage   (target ≤ {BYSTANDER_TARGET})")
+    for name, (circuit, most) in hadamard_tests().items():
+        theirs, ours, error = savings(circuit)
+        missed |= max(ours) > most or error > STATE_ERROR
+        print(f"{name:34} Qiskit {theirs:4} CX, ours {ours} (≤ {most}), state off by {error:.0e}")
     if importlib.util.find_spec("qbraid_qir") is None:
         print("to_qir was not compared: pip install qbraid-qir")
         return int(missed)

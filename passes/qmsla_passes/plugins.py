@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from qiskit.transpiler import PassManager
+from qiskit.transpiler import PassManager, TransformationPass
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
-from qiskit.transpiler.preset_passmanagers.plugin import (
-    PassManagerStagePlugin,
-    PassManagerStagePluginManager,
-)
+from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
+    from qiskit.dagcircuit import DAGCircuit
     from qiskit.transpiler import PassManagerConfig
 
 
@@ -27,19 +25,38 @@ class GateSynthesis(HighLevelSynthesisPlugin):  # type: ignore[misc]
 
 
 class InitStage(PassManagerStagePlugin):  # type: ignore[misc]
-    """`init_method="qmsla"`: steer controlled preparations, then run Qiskit's own init stage."""
+    """`init_method="qmsla"`: steer controlled gates, then run Qiskit's own init stage."""
 
     def pass_manager(
         self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
     ) -> PassManager:
+        from qiskit.transpiler.preset_passmanagers.builtin_plugins import DefaultInitPassManager
+
+        level = 2 if optimization_level is None else optimization_level
+        stage = PassManager([Steering(pass_manager_config, level)])
+        default = DefaultInitPassManager().pass_manager(pass_manager_config, level)
+        return stage if default is None else stage + default
+
+
+class Steering(TransformationPass):  # type: ignore[misc]
+    """`SteerControlledPreparation`, imported only for a circuit that may have a use for it."""
+
+    def __init__(self, config: PassManagerConfig, level: int) -> None:
+        super().__init__()
+        self._config, self._level = config, level
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        from qmsla_passes.names import PLAIN, REPORT
+
+        if PLAIN.issuperset(dag.count_ops()):
+            self.property_set[REPORT] = []
+            return dag
         from qmsla_passes.steer import SteerControlledPreparation
 
+        config = self._config
         steering = SteerControlledPreparation(
-            qubits_initially_zero=pass_manager_config.qubits_initially_zero,
-            optimization_level=2 if optimization_level is None else optimization_level,
+            qubits_initially_zero=config.qubits_initially_zero, optimization_level=self._level
         )
-        stage = PassManager([steering])
-        default = PassManagerStagePluginManager().get_passmanager_stage(
-            "init", "default", pass_manager_config, optimization_level
-        )
-        return stage if default is None else stage + default
+        names = config.basis_gates or (config.target and config.target.operation_names) or ()
+        steering.property_set, steering.device_gates = self.property_set, frozenset(names)
+        return steering.run(dag)

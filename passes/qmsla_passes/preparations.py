@@ -16,7 +16,7 @@ from qmsla_passes.gates import MatrixStateGate
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.circuit.statevector import prepared
-from qmsla_qir.circuit.steer import steer_cheapest
+from qmsla_qir.circuit.steer import steer_cheapest, with_switch_at
 from qmsla_qir.encode.blocks import Encoding, GateBlock, Placed, gates_of, switched
 from qmsla_qir.encode.preparations import vector_of
 from qmsla_qir.encode.states.amplitudes import Amplitudes
@@ -49,12 +49,22 @@ class QiskitPreparation:
         return steer_cheapest(self._unitary())
 
     def steered_unitary(self) -> Circuit:
-        """Return Qiskit's own U steered, unless its synthesis has missed the state."""
+        unitary = self._if_exact()
+        return self.steered_state() if unitary is None else steer_cheapest(unitary)
+
+    def unitary(self) -> Circuit:
+        unitary, width = self._if_exact(), self.gate.num_qubits
+        if unitary is None:
+            return replace(with_switch_at(self.steered_state(), width, 1), num_qubits=width)
+        return unitary
+
+    def _if_exact(self) -> Circuit | None:
+        """Return Qiskit's own U, unless its synthesis has missed the state."""
         with suppress(QiskitError, ValueError):
             vector, unitary = vector_of(self.gate), self._unitary()
             if vector is None or np.linalg.norm(prepared(unitary) - vector) < _SYNTHESIS_ERROR:
-                return steer_cheapest(unitary)
-        return self.steered_state()
+                return unitary
+        return None
 
     def _unitary(self) -> Circuit:
         gates = from_qiskit(self.gate.definition)
@@ -85,9 +95,12 @@ class MatrixPreparation:
 
     steered_definition = steered_unitary
 
+    def unitary(self) -> Circuit:
+        return from_qiskit(self.gate._forward())
+
     def _steered(self, blocks: tuple[Placed, ...]) -> Circuit:
         if self.gate.params:
-            return steer_cheapest(from_qiskit(self.gate._forward()))
+            return steer_cheapest(self.unitary())
         width = self.gate.num_qubits
         return gates_of(switched(blocks, width), width + 1)
 
@@ -116,3 +129,22 @@ def preparation_in(controlled: Controlled) -> Preparation | None:
     if inner.values or list(circuit.data[0].qubits) != circuit.qubits:
         return None
     return preparation_in(inner._replace(inverted=inverted != inner.inverted))
+
+
+def steered_preparation(
+    preparation: Preparation, *, fresh: bool, unseen: bool, undone: bool
+) -> Circuit:
+    """Return the cheapest steered form that keeps as much of the unitary U as can matter.
+
+    U on fresh targets shows only U|0…0⟩, and U† on targets never seen again only ⟨0…0|U†. If the
+    targets are both, only ⟨0…0|U|0…0⟩ shows. A gate whose inverse is in the circuit too keeps its
+    definition, so that the two still cancel.
+    """
+    one_end = unseen if preparation.inverted else fresh
+    if undone:
+        steered = preparation.steered_definition()
+    elif (fresh and unseen) or (one_end and not preparation.has_flags):
+        steered = preparation.steered_state()
+    else:
+        steered = preparation.steered_unitary()
+    return steered.inverse() if preparation.inverted else steered

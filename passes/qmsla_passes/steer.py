@@ -1,45 +1,65 @@
-"""Replacing a controlled state preparation by its steered form, where that provably is the same."""
+"""Replacing controlled gates by steered forms, where that provably is the same, and cheaper."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import CONTROL_FLOW_OP_NAMES, Barrier, Delay, Qubit
+from qiskit import transpile
+from qiskit.circuit import (
+    CONTROL_FLOW_OP_NAMES,
+    Barrier,
+    ControlledGate,
+    Delay,
+    Gate,
+    Instruction,
+    Qubit,
+)
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import TransformationPass
 
-from qmsla_passes.controls import ZeroTracker, unwrapped
-from qmsla_passes.preparations import Preparation, preparation_in
+from qmsla_passes.controls import unwrapped
+from qmsla_passes.forms import gates_in, joint_forms, steered, with_controls
+from qmsla_passes.groups import Controls, Group, Member, walk
+from qmsla_passes.known import STANDARD
+from qmsla_passes.names import PLAIN, REPORT
+from qmsla_passes.preparations import preparation_in, steered_preparation
 from qmsla_passes.states import CheckedPass, pass_errors
 from qmsla_qir import QmslaError
 from qmsla_qir.arguments import checked
-from qmsla_qir.circuit.gates import CZ, Circuit
+from qmsla_qir.circuit.clusters import ZERO, same_state
+from qmsla_qir.circuit.gates import Circuit
+from qmsla_qir.circuit.qiskit_io import as_circuit
 
-_Steerable = tuple[DAGOpNode, Circuit, tuple[int, ...]]  # a gate, its steered form, its controls
+_SHARED = "Its two halves share their gates, which need no control."
+_UNKNOWN = "Its targets are not in a known product state where its controls are not set."
 
 
 class SteerControlledPreparation(CheckedPass, TransformationPass):  # type: ignore[misc]
-    """Steer each controlled `StatePreparation` or `MatrixStateGate`, or its inverse.
+    """Steer each controlled gate or subcircuit whose targets start in a known product state.
 
-    A steered gate runs U uncontrolled, and is idle on |0…0⟩ alone. So a gate is replaced only if
-    its targets are provably |0…0⟩ wherever its controls are not set: on fresh qubits, or after
-    other gates under the same controls, as in a Hadamard test.
+    A steered gate runs U uncontrolled, and is idle on that one state alone. So a gate is replaced
+    only if its targets provably hold that state wherever its controls are not set. Gates that
+    follow each other under one control are handled as one, and what they share gets no control.
+    `property_set["qmsla_steering"]` has, for each controlled gate, a dict with the keys `gate`,
+    `qubits`, `steered` and `reason`.
 
-    The state is kept, with its phase. The one exception is a circuit that measures, but never
-    uses a gate's targets again: these may end in another state, which no outcome depends on.
+    The state is kept, with its phase. The one exception is a circuit that measures, but never uses
+    a state preparation's targets again: these may end in another state, which no outcome sees.
 
     Args:
         qubits_initially_zero: Whether the circuit starts in |0…0⟩, as in `transpile`.
-        optimization_level: Where the states are barely entangled, Qiskit's own form may be the
-            cheaper. Both are then lowered at this level, and the cheaper one is kept.
+        optimization_level: Qiskit's own form may be the cheaper. Both are lowered at this level,
+            and the one with fewer two-qubit gates is kept.
     """
+
+    device_gates: frozenset[str] = frozenset()  # the init stage knows them
 
     @checked
     def __init__(self, *, qubits_initially_zero: bool = True, optimization_level: int = 2) -> None:
@@ -51,83 +71,228 @@ class SteerControlledPreparation(CheckedPass, TransformationPass):  # type: igno
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         with pass_errors(self.name()):
-            found = list(self._steerable(dag))
-        if not found:
-            return dag
-        original = None if _surely_pays(found) else dag_to_circuit(dag)
-        for node, steered, values in found:
-            circuit = _with_controls(steered, values)
-            dag.substitute_node_with_dag(node, circuit_to_dag(circuit, copy_operations=False))
-        if original is not None and self._cx(original) < self._cx(dag_to_circuit(dag)):
-            return circuit_to_dag(original, copy_operations=False)
-        return dag
+            rewrite = _Rewrite(_opened(dag, self.device_gates), self.qubits_initially_zero)
+            result = rewrite.result()
+        if result is not None and not rewrite.surely_pays():
+            theirs, ours = self._two_qubit_gates(dag), self._two_qubit_gates(result)
+            if theirs < ours:
+                result = None
+                rewrite.withdraw(f"Qiskit's whole circuit is cheaper: {_against(theirs, ours)}.")
+        self.property_set[REPORT] = rewrite.report()
+        return dag if result is None else result
 
-    def _cx(self, circuit: QuantumCircuit) -> float:
-        """Return the CX count that Qiskit reaches, or infinity if it cannot lower the circuit."""
+    def _two_qubit_gates(self, dag: DAGCircuit) -> float:
+        """Return the count that Qiskit reaches unrouted, or infinity if it cannot lower this."""
+        basis = {name: STANDARD[name].num_qubits for name in self.device_gates & STANDARD.keys()}
+        if max(basis.values(), default=0) != 2:
+            basis = {"cx": 2, "u": 1}
         try:
             lowered = transpile(
-                circuit,
-                basis_gates=["cx", "u", *CONTROL_FLOW_OP_NAMES],
+                dag_to_circuit(dag),
+                basis_gates=[*basis, *CONTROL_FLOW_OP_NAMES],
                 optimization_level=self.optimization_level,
                 qubits_initially_zero=self.qubits_initially_zero,
                 seed_transpiler=0,
             )
         except (QiskitError, ValueError):
             return math.inf
-        return int(lowered.count_ops().get("cx", 0))
+        return sum(count for name, count in lowered.count_ops().items() if basis.get(name) == 2)
 
-    def _steerable(self, dag: DAGCircuit) -> Iterator[_Steerable]:
-        found = {
-            node: preparation
-            for node in dag.op_nodes()
-            if not node.is_standard_gate() and (preparation := preparation_in(unwrapped(node.op)))
+
+def _against(theirs: float, ours: float) -> str:
+    return f"{theirs} two-qubit gates against {ours}"
+
+
+def _is_controlled(operation: Any) -> bool:
+    return operation.name not in PLAIN and bool(unwrapped(operation).values)
+
+
+def _inner_gates(operation: Any) -> Iterator[Any]:
+    """Yield the controlled gates inside a user's composite gate, or inside control flow."""
+    bodies = getattr(operation, "blocks", ())
+    if type(operation) in (Gate, Instruction) and operation.definition is not None:
+        bodies = [operation.definition]
+    for body in bodies:
+        for step in () if PLAIN.issuperset(body.count_ops()) else body.data:
+            gate = step.operation
+            yield from [gate] if _is_controlled(gate) else _inner_gates(gate)
+
+
+def _suspects(dag: DAGCircuit) -> list[DAGOpNode]:
+    return list(dag.named_nodes(*dag.count_ops(recurse=False).keys() - PLAIN))
+
+
+def _opened(dag: DAGCircuit, native: frozenset[str]) -> DAGCircuit:
+    """Return the circuit, or a copy in which composite gates that hold controlled ones are open."""
+
+    def wrappers(of: DAGCircuit) -> list[DAGOpNode]:
+        custom = (n for n in _suspects(of) if not n.is_standard_gate() and n.name not in native)
+        return [n for n in custom if not n.is_control_flow() and any(_inner_gates(n.op))]
+
+    if wrappers(dag):
+        dag = circuit_to_dag(dag_to_circuit(dag), copy_operations=False)
+        while found := wrappers(dag):
+            for node in found:
+                dag.substitute_node_with_dag(node, circuit_to_dag(node.op.definition))
+    return dag
+
+
+class _Form(NamedTuple):
+    """What replaces a gate or a group."""
+
+    gates: Circuit  # on the targets and then the switch
+    controls: Controls
+    targets: Sequence[Qubit]
+    reason: str
+
+    @property
+    def switched(self) -> int:
+        return int(np.count_nonzero(self.gates.control == len(self.targets)))
+
+    @property
+    def cost(self) -> int:
+        """Its two-qubit gates. Under several controls, about as Qiskit lowers them."""
+        return self.gates.two_qubit_gates + (self.switched + 1) * 5 * (len(self.controls) - 1) ** 2
+
+
+class _Rewrite:
+    """One run of the pass: what replaces each controlled gate, and why."""
+
+    def __init__(self, dag: DAGCircuit, initially_zero: bool) -> None:
+        self.dag, self.initially_zero, self.suspects = dag, initially_zero, _suspects(dag)
+        self.reasons = {  # by controlled gate
+            node: _UNKNOWN
+            for node in self.suspects
+            if node.is_standard_gate() or _is_controlled(node.op)
         }
-        if not any(unwrapped(node.op).values for node in found):
-            return
-        directions = {(each.key, each.inverted) for each in found.values()}
-        measures = bool(dag.named_nodes("measure"))
-        tracker = ZeroTracker(dag.qubits if self.qubits_initially_zero else ())
-        for node in dag.topological_op_nodes():
-            controlled = unwrapped(node.op)
-            values, targets = controlled.values, node.qargs[len(controlled.values) :]
-            condition = frozenset(zip(node.qargs, values, strict=False))
-            if values and node in found and tracker.is_zero_outside(targets, condition):
-                preparation = found[node]
-                steered = _steered(
-                    preparation,
-                    fresh=tracker.fresh.issuperset(targets),
-                    unseen=measures and _is_last_use(dag, node, targets),
-                    undone=(preparation.key, not preparation.inverted) in directions,
+        self.forms: dict[DAGOpNode, _Form | None] = {}  # None where a group's form stands for it
+        self.only_preparations = True
+
+    def result(self) -> DAGCircuit | None:
+        """Return the circuit with the forms in place, or None if there is none."""
+        order = []
+        for item in walk(self.dag, set(self.reasons), self.initially_zero):
+            order += item.nodes if isinstance(item, Group) else [item]
+            if isinstance(item, Group):
+                self._decide(item)
+        if not self.forms:
+            return None
+        result, seen = self.dag.copy_empty_like(), set(order)
+        for node in order + [n for n in self.dag.topological_op_nodes() if n not in seen]:
+            if node not in self.forms:
+                result.apply_operation_back(node.op, node.qargs, node.cargs, check=False)
+            elif form := self.forms[node]:
+                qubits, values = zip(*form.controls, strict=True)
+                gates = circuit_to_dag(with_controls(form.gates, values), copy_operations=False)
+                result.compose(gates, [*qubits, *form.targets])
+        # A parameter that has cancelled must still be there to be bound.
+        had, has = (dag_to_circuit(d, copy_operations=False).parameters for d in (self.dag, result))
+        result.global_phase += sum(0 * parameter for parameter in {*had} - {*has})
+        return result
+
+    def surely_pays(self) -> bool:
+        """Whether preparations, which Qiskit is slow to control, save far more CX than they add."""
+        forms = [form for form in self.forms.values() if form]
+        escaped = sum(form.gates.two_qubit_gates - form.switched for form in forms)
+        added = sum((form.switched + 1) * len(form.controls) ** 2 for form in forms)
+        return self.only_preparations and escaped > added
+
+    def withdraw(self, reason: str) -> None:
+        self.reasons |= dict.fromkeys(self.forms.keys() & self.reasons.keys(), reason)
+        self.forms = {}
+
+    def report(self) -> list[dict[str, Any]]:
+        found = [(node.name, node, reason) for node, reason in self.reasons.items()]
+        for node in self.suspects:
+            if node.is_control_flow():
+                inside = f"It is inside {node.name}, where no state is followed."
+                found += [(gate.name, node, inside) for gate in _inner_gates(node.op)]
+            elif node not in self.reasons and isinstance(node.op, ControlledGate):
+                found.append((node.name, node, "It has ancillas, or repeats its base gate."))
+        index = {qubit: place for place, qubit in enumerate(self.dag.qubits)}
+        return [
+            {
+                "gate": name,
+                "qubits": [index[qubit] for qubit in node.qargs],
+                "steered": node in self.forms,
+                "reason": reason,
+            }
+            for name, node, reason in found
+        ]
+
+    def _decide(self, group: Group) -> None:
+        """Take the cheaper of one form for the group, and each gate on its own."""
+        members = group.members
+        alone = {member.node: form for member in members if (form := self._alone(member))}
+        if (joint := self._joint(group)) and joint.cost < sum(
+            alone[m.node].cost if m.node in alone else _qiskits_cost(m) for m in members
+        ):
+            self.forms |= {member.node: None for member in members} | {group.nodes[0]: joint}
+            alone, self.only_preparations = {member.node: joint for member in members}, False
+        else:
+            self.forms |= alone
+        for node in alone.keys() & self.reasons.keys():
+            self.reasons[node] = alone[node].reason
+
+    def _joint(self, group: Group) -> _Form | None:
+        members = group.members
+        wide = [member for member in members if not member.node.is_standard_gate()]
+        if len(wide) < 2 and not all(group.start_off.values()):
+            return None
+        if not group.off and any(preparation_in(member.applied) for member in wide):
+            return None  # each has a steered form of its own, which keeps less of its unitary
+        count = len(members)
+        reason = f"It is one of {count} gates under one control that are rewritten together."
+        with suppress(QiskitError, ValueError):
+            forms = [
+                _Form(
+                    gates, group.controls, list(group.start_off), reason if count > 1 else _SHARED
                 )
-                yield node, steered, values
-            tracker.follow(node, controlled)
+                for gates in joint_forms(group)
+            ]
+            return min(forms, key=lambda form: form.cost, default=None)
+        return None
+
+    def _alone(self, member: Member) -> _Form | None:
+        node, idle = member.node, member.idle
+        if idle is None:
+            return None
+        preparation = None if member.applied.values else preparation_in(member.applied)
+        reason = "Its targets are in a known product state where its controls are not set."
+        try:
+            if preparation and all(same_state(state, ZERO) for state in idle):
+                gates = steered_preparation(
+                    preparation,
+                    fresh=member.is_known_everywhere,
+                    unseen=self._measures and _is_last_use(self.dag, node, member.targets),
+                    undone=(preparation.key, not preparation.inverted) in self._directions,
+                )
+                return _Form(gates, member.controls, member.targets, reason)
+            form = _Form(steered(gates_in(member), idle), member.controls, member.targets, reason)
+        except (QiskitError, ValueError) as error:
+            form, reason = None, f"Its gates cannot be read. {error}"
+        if form and (theirs := _qiskits_cost(member)) <= form.cost:
+            reason, form = f"Qiskit's form is no dearer: {_against(theirs, form.cost)}.", None
+        if node in self.reasons:
+            self.reasons[node] = reason
+        self.only_preparations &= form is None
+        return form
+
+    @cached_property
+    def _measures(self) -> bool:
+        return bool(self.dag.named_nodes("measure"))
+
+    @cached_property
+    def _directions(self) -> set[tuple[Any, bool]]:
+        found = (preparation_in(unwrapped(node.op)) for node in self.suspects)
+        return {(each.key, each.inverted) for each in found if each}
 
 
-def _surely_pays(found: Sequence[_Steerable]) -> bool:
-    """Whether the CX that escape control, six or more apiece, outnumber what steering adds."""
-    escaped = added = 0
-    for _, steered, values in found:
-        switched = int(np.count_nonzero(steered.control == steered.num_qubits - 1))
-        escaped += steered.two_qubit_gates - switched
-        added += (switched + 1) * len(values) ** 2
-    return escaped > added
-
-
-def _steered(preparation: Preparation, *, fresh: bool, unseen: bool, undone: bool) -> Circuit:
-    """Return the cheapest steered form that keeps as much of the unitary U as can matter.
-
-    U on fresh targets shows only U|0…0⟩, and U† on targets never seen again only ⟨0…0|U†. If the
-    targets are both, only ⟨0…0|U|0…0⟩ shows. A gate whose inverse is in the circuit too keeps its
-    definition, so that the two still cancel.
-    """
-    one_end = unseen if preparation.inverted else fresh
-    if undone:
-        steered = preparation.steered_definition()
-    elif (fresh and unseen) or (one_end and not preparation.has_flags):
-        steered = preparation.steered_state()
-    else:
-        steered = preparation.steered_unitary()
-    return steered.inverse() if preparation.inverted else steered
+def _qiskits_cost(member: Member) -> float:
+    try:
+        return as_circuit(member.node.op).two_qubit_gates
+    except (QiskitError, ValueError):
+        return math.inf
 
 
 def _is_last_use(dag: DAGCircuit, node: DAGOpNode, targets: Sequence[Qubit]) -> bool:
@@ -136,40 +301,3 @@ def _is_last_use(dag: DAGCircuit, node: DAGOpNode, targets: Sequence[Qubit]) -> 
         if [use for use in uses if not isinstance(use.op, Barrier | Delay)][-1] != node:
             return False
     return True
-
-
-def _with_controls(steered: Circuit, values: Sequence[int]) -> QuantumCircuit:
-    """Return the gates on controls, then targets, with the switch on where those have `values`."""
-    count, switch = len(values), steered.num_qubits - 1
-    circuit = QuantumCircuit(count + switch)
-    controls, targets = circuit.qubits[:count], circuit.qubits[count:]
-    opened = QuantumCircuit(circuit.qubits)
-    for control in (c for c, value in zip(controls, values, strict=True) if not value):
-        opened.x(control)
-    if count == 1:
-        circuit.compose(steered.to_qiskit(), [*targets, *controls], inplace=True, copy=False)
-    else:
-        _add_under_several(circuit, steered, controls, targets)
-    return opened.compose(circuit).compose(opened)
-
-
-def _add_under_several(
-    circuit: QuantumCircuit, steered: Circuit, controls: list[Qubit], targets: list[Qubit]
-) -> None:
-    """Add the gates with the AND of the controls in place of the switch, which only RZ acts on."""
-    switch = len(targets)
-    turns = steered.target == switch
-    angle: Any = sum(steered.angle[turns].tolist())
-    circuit.global_phase += steered.phase - angle / 2
-    if angle != 0:
-        circuit.mcp(angle, controls[:-1], controls[-1])
-    rest, start = replace(steered[~turns], num_qubits=switch), 0
-    for stop in [*np.flatnonzero(rest.control == switch).tolist(), len(rest)]:
-        circuit.compose(rest[start:stop].to_qiskit(), targets, inplace=True, copy=False)
-        if stop < len(rest):
-            target = targets[rest.target[stop]]
-            if rest.kind[stop] == CZ:
-                circuit.mcp(np.pi, controls, target)
-            else:
-                circuit.mcx(controls, target)
-        start = stop + 1

@@ -196,15 +196,16 @@ def test_gates_that_keep_the_idle_branch_at_zero_do_not_stop_it(between):
 
 def test_without_a_proof_nothing_changes():
     gate = StatePreparation(unit(np.random.default_rng(4), 2)).control(1, annotated=True)
-    used, inside, after, power = (QuantumCircuit(3, 1) for _ in range(4))
-    used.x(2)
+    used, inside, after = (QuantumCircuit(3, 1) for _ in range(3))
+    used.h(1)
+    used.cx(1, 2)
     with inside.for_loop(range(2)):
         inside.append(gate, range(3))
     with after.if_test((0, 1)):
         after.x(1)
-    for circuit, last in ((used, gate), (after, gate), (power, gate.power(2))):
-        circuit.append(last, range(3))
-    for circuit in (used, inside, after, power):
+    for circuit in (used, after):
+        circuit.append(gate, range(3))
+    for circuit in (used, inside, after):
         assert SteerControlledPreparation()(circuit) == circuit
     fresh = under_control(gate.base_op)
     for level in range(4):
@@ -245,6 +246,8 @@ def test_a_gate_with_parameters_is_steered_and_binds_later(controls):
 @pytest.mark.parametrize("level", range(4))
 def test_the_stage_is_qiskits_own_where_nothing_is_steered(level):
     circuit = QuantumCircuit(3)
+    circuit.h(0)
+    circuit.cx(0, [1, 2])
     circuit.h(0)
     circuit.ccx(0, 1, 2)
     options = {"backend": GenericBackendV2(4, seed=0), "optimization_level": level}

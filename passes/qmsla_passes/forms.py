@@ -1,0 +1,126 @@
+"""The cheapest way to write a group of controlled gates, with the switch as the highest qubit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Qubit
+
+from qmsla_passes.branches import multiplexed
+from qmsla_passes.groups import Group, Member
+from qmsla_passes.preparations import preparation_in
+from qmsla_qir.circuit.clusters import Qubit as State
+from qmsla_qir.circuit.gates import CZ, Circuit, X, join
+from qmsla_qir.circuit.merge import merge_pairs
+from qmsla_qir.circuit.simplify.shorten import shortened
+from qmsla_qir.circuit.steer import steer_cheapest
+
+_SPLITS = 3  # places at which to try reading one circuit as V†·U
+
+
+def gates_in(member: Member) -> Circuit:
+    """Return what a gate applies to its targets."""
+    preparation = None if member.applied.values else preparation_in(member.applied)
+    if preparation is None:
+        return member.applied.gates()
+    return preparation.unitary().inverse() if preparation.inverted else preparation.unitary()
+
+
+def steered(gates: Circuit, idle: Sequence[State]) -> Circuit:
+    """Return the gates steered, once they have cancelled and merged."""
+    merged, short = merge_pairs(gates), shortened(gates)[0]
+    tried = [merged, short] if short.two_qubit_gates < merged.two_qubit_gates else [merged]
+    return min((steer_cheapest(each, idle) for each in tried), key=lambda c: c.two_qubit_gates)
+
+
+def joint_forms(group: Group) -> Iterator[Circuit]:
+    """Yield circuits for the whole group, on its targets in order and then the switch.
+
+    A lone gate's plain steered form is not among them.
+    """
+    wire = {qubit: place for place, qubit in enumerate(group.start_off)}
+    width, start = len(wire), list(group.start_off.values())
+    parts, off_parts = (
+        [gates_in(member).on([wire[qubit] for qubit in member.targets], width) for member in side]
+        for side in (group.on, group.off)
+    )
+    on, off = join(width, parts), join(width, off_parts)
+
+    def followed_by(form: Circuit, plain: Circuit) -> Circuit:
+        whole = join(width + 1, [form, merge_pairs(plain)])
+        # Under several controls the switch must stay a mere control, which shortening ignores.
+        return shortened(whole)[0] if len(plain) and len(group.controls) == 1 else whole
+
+    # Where V runs on the other branch, V†·U is steered, and then V runs on both.
+    if len(group.members) > 1 and (idle := _whole(start)):
+        yield followed_by(steered(join(width, [on, off.inverse()]), idle), off)
+    if group.off:
+        if idle := _whole(list(group.start_on.values())):
+            flip = Circuit.of(width + 1, [X], [width], [-1], [0])
+            form = steered(join(width, [off, on.inverse()]), idle)
+            yield followed_by(join(width + 1, [flip, form, flip]), on)
+        form = multiplexed(on, off, start)
+        yield shortened(form)[0]
+        return
+    # V†·U under a control is U on one branch and V on the other, and then V† on both.
+    pairs = np.flatnonzero(on.is_two_qubit)
+    middle = int(pairs[len(pairs) // 2]) if len(pairs) else 0
+    joints = sorted(accumulate(map(len, parts[:-1])), key=lambda place: abs(place - middle))
+    for split in dict.fromkeys([*joints[: _SPLITS - 1], middle]):
+        first, rest = replace(on[:split], phase=on.phase), on[split:]
+        if _alike(first, rest):
+            yield followed_by(multiplexed(first, rest.inverse(), start), rest)
+
+
+def _whole(states: list[State | None]) -> list[State] | None:
+    return [state for state in states if state] if all(states) else None
+
+
+def _alike(first: Circuit, second: Circuit) -> bool:
+    """Whether two circuits may share most of their two-qubit gates."""
+    pairs = [each[each.is_two_qubit] for each in (first, second)]
+    width = first.num_qubits
+    one, other = (np.bincount(p.control * width + p.target, minlength=width**2) for p in pairs)
+    return bool(2 * np.abs(one - other).sum() <= one.sum() + other.sum())
+
+
+def with_controls(steered: Circuit, values: Sequence[int]) -> QuantumCircuit:
+    """Return the gates on controls, then targets, with the switch on where those have `values`."""
+    count, switch = len(values), steered.num_qubits - 1
+    circuit = QuantumCircuit(count + switch)
+    controls, targets = circuit.qubits[:count], circuit.qubits[count:]
+    opened = QuantumCircuit(circuit.qubits)
+    for control in (c for c, value in zip(controls, values, strict=True) if not value):
+        opened.x(control)
+    if count == 1:
+        circuit.compose(steered.to_qiskit(), [*targets, *controls], inplace=True, copy=False)
+    else:
+        _add_under_several(circuit, steered, controls, targets)
+    return opened.compose(circuit).compose(opened)
+
+
+def _add_under_several(
+    circuit: QuantumCircuit, steered: Circuit, controls: list[Qubit], targets: list[Qubit]
+) -> None:
+    """Add the gates with the AND of the controls in place of the switch, which only RZ acts on."""
+    switch = len(targets)
+    turns = steered.target == switch
+    angle: Any = sum(steered.angle[turns].tolist())
+    circuit.global_phase += steered.phase - angle / 2
+    if angle != 0:
+        circuit.mcp(angle, controls[:-1], controls[-1])
+    rest, start = replace(steered[~turns], num_qubits=switch), 0
+    for stop in [*np.flatnonzero(rest.control == switch).tolist(), len(rest)]:
+        circuit.compose(rest[start:stop].to_qiskit(), targets, inplace=True, copy=False)
+        if stop < len(rest):
+            target = targets[rest.target[stop]]
+            if rest.kind[stop] == CZ:
+                circuit.mcp(np.pi, controls, target)
+            else:
+                circuit.mcx(controls, target)
+        start = stop + 1

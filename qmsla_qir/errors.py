@@ -22,7 +22,7 @@ _VALUED = (
 )
 _WORDS = (
     "aer|auto|azure|best|bond|both|braket|decimal|edges|hadamard|mlae|overlap|pytket|qiskit|qpe|"
-    "metis|mtx|pauli|triplets|"
+    "direct|metis|mtx|pauli|triplets|"
     r"quaternion|ring|sample|state|swap|table|tensor|tree|qasm3|qir|qir-bc|[.,](?= )|[0-9]+-[0-9]+"
 )
 _OPTION = re.compile(

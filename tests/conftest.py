@@ -4,9 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from qiskit.quantum_info import SparsePauliOp
 
 import qmsla_qir as qmsla
-from judges import random_chain
+from judges import random_chain, random_gates
 
 os.environ["QDK_PYTHON_TELEMETRY"] = os.environ["QSHARP_PYTHON_TELEMETRY"] = "none"
 
@@ -53,12 +54,17 @@ KINDS = {
 }
 
 
-@pytest.fixture(params=[*KINDS, "state", "numbers"])
+@pytest.fixture(params=[*KINDS, "state", "numbers", "direct", "half"])
 def any_program(request):
     """A small program of each kind."""
     chain = random_chain(np.random.default_rng(3), [2] * (6 if request.param == "reuse" else 4))
     if request.param == "state":
         return qmsla.prepare(np.arange(6).reshape(2, 3) * 1j)
+    if request.param in ("direct", "half"):
+        u, z = qmsla.matrix(random_gates(1, 2)), SparsePauliOp("ZI")
+        if request.param == "half":
+            return qmsla.trace([u], reuse_qubits=True)
+        return qmsla.trace([z, u.H, SparsePauliOp("XY"), u], test="direct")
     if request.param == "numbers":
         return qmsla.trace([[[2]], [[-3]]])
     return qmsla.trace(chain, **KINDS[request.param])

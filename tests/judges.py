@@ -1,11 +1,12 @@
 """Independent judges: NumPy for the value, and Qiskit's simulators fed the emitted file."""
 
 import warnings
+from collections import defaultdict
 
 import numpy as np
 from qiskit import QuantumCircuit, qasm3
 from qiskit.circuit.random import random_circuit
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import Operator, Statevector
 from qiskit_aer import AerSimulator
 
 import qmsla_qir as qmsla
@@ -69,3 +70,54 @@ def assert_state(state, expected, atol=1e-12):
     np.testing.assert_allclose(
         found * state.scale, padded.ravel("F"), rtol=0, atol=atol * state.scale
     )
+
+
+def random_gates(seed, qubits, layers=3):
+    """Return a circuit of complex gates, with a global phase, in which every qubit matters."""
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(qubits, global_phase=0.7)
+    for _ in range(layers):
+        for qubit in range(qubits):
+            circuit.u(*rng.normal(size=3), qubit)
+            circuit.cx(qubit, (qubit + 1) % qubits)
+    return circuit
+
+
+def file_odds(circuit):
+    """Return the exact odds of each bit string. Measurements before the end split the state."""
+    rest, last = list(circuit.data), []
+    while rest and rest[-1].name == "measure":
+        last.append(rest.pop())
+    branches = [(0, Statevector.from_int(0, 2**circuit.num_qubits))]
+    halves = [Operator(np.diag([1, 0])), Operator(np.diag([0, 1]))]
+    for step in rest:
+        on = [circuit.find_bit(qubit).index for qubit in step.qubits]
+        if step.name == "measure":
+            bit = circuit.find_bit(step.clbits[0]).index
+            branches = [
+                (b | x << bit, s.evolve(halves[x], on)) for b, s in branches for x in (0, 1)
+            ]
+        elif step.name == "reset":
+            lowering = halves[0], Operator([[0, 1], [0, 0]])
+            branches = [(b, s.evolve(each, on)) for b, s in branches for each in lowering]
+        else:
+            branches = [(b, s.evolve(step.operation, on)) for b, s in branches]
+        branches = [(b, s) for b, s in branches if s.trace() > 1e-20]
+    odds = defaultdict(float)
+    places = [[circuit.find_bit(x).index for x in (*step.qubits, *step.clbits)] for step in last]
+    for bits, state in branches:
+        for index in np.flatnonzero((weights := np.abs(state.data) ** 2) > 1e-18).tolist():
+            read = bits | sum((index >> qubit & 1) << bit for qubit, bit in places)
+            odds[f"{read:0{circuit.num_clbits}b}"] += weights[index]
+    return dict(odds)
+
+
+def exact_value(work):
+    """Return the value of any program or bundle, from the exact odds of its emitted files."""
+
+    def counts(program):
+        odds = file_odds(qasm3.loads(program.to_qasm3()))
+        return {bits: round(weight * 10**15) for bits, weight in odds.items()}
+
+    if isinstance(work, qmsla.Bundle):
+        return work.decode([*map(counts, work.programs)], source="qiskit").value
+    return work.decode(counts(work), source="qiskit").value

@@ -17,11 +17,13 @@ from qmsla_qir.errors import check_choice
 from qmsla_qir.estimate.spectral.measured import Measured, holds_moments
 from qmsla_qir.formats import load as loading
 from qmsla_qir.language.problem import InputFile, evaluated
+from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.options import Options
 from qmsla_qir.program.rewrite import Product
+from qmsla_qir.program.trace import Trace
 from qmsla_qir.read.options import ReadOptions
-from qmsla_qir.readouts.compile import compile_state, compile_trace
+from qmsla_qir.readouts.compile import compile_state, compile_sum
 
 
 @checked
@@ -39,12 +41,16 @@ def trace(
     least_depth: bool = False,
     placement: str = "auto",
     simplify: bool = True,
-) -> Program:
-    """Return the program that measures Tr(A₁ ⋯ Aₖ).
+) -> Any:
+    """Return the `Program` that measures Tr(A₁ ⋯ Aₖ).
+
+    The direct test gives a `Bundle` instead for a sum whose terms it must measure apart.
 
     Args:
         factors: Matrix states, or anything that `encode` or `from_circuit` takes.
         test: "hadamard" gives the sign and phase; "overlap" and "swap" give the magnitude.
+            "direct" builds half of a mirrored ring, and keeps the sign. "auto" takes the cheapest
+            test that gives the signed value.
         part: "real", "imag" or "both". By default "real" if every factor is known to be real.
         measure: Whether to measure. Without it, the overlap test's amplitude of |0…0⟩ times
             `scale` is the trace.
@@ -73,15 +79,15 @@ def trace(
         placement,
         simplify,
     )
-    return Program(compile_trace([Product(1, tuple(as_expressions(factors)))], options))
+    return _traced([Product(1, tuple(as_expressions(factors)))], options)
 
 
 @checked
-def compile(expression: str, inputs: Mapping[str, Any] | None = None, **options: Any) -> Program:
+def compile(expression: str, inputs: Mapping[str, Any] | None = None, **options: Any) -> Any:
     """Return what measures an expression, such as `"tr(rho^2 H) / tr(rho^2)"`.
 
     `inputs` gives each name a matrix, a state, a circuit, a file's path, a number or a Qiskit
-    `Parameter`. The options are those of `trace`.
+    `Parameter`. The options are those of `trace`, but `test` is "auto" by default.
     """
     kinds = {field.name: str(field.type) for field in fields(Options)}
     for name, given in options.items():
@@ -91,7 +97,7 @@ def compile(expression: str, inputs: Mapping[str, Any] | None = None, **options:
     if isinstance(value, Expression):
         return Program(compile_state(value, Options(**options)))
     assert isinstance(value, list)
-    return Program(compile_trace(value, Options(**options)))
+    return _traced(value, Options(**{"test": "auto", **options}))
 
 
 @checked
@@ -115,5 +121,15 @@ def load(path: str | os.PathLike[str]) -> Program | Bundle | Moments:
     """Return the program, bundle or moments in a file that this package wrote."""
     if holds_moments(path):
         return Moments(Measured.load(path))
-    found = loading.load(path)
-    return Program(found) if isinstance(found, Compiled) else Bundle(found)
+    return held(loading.load(path))
+
+
+def _traced(products: Sequence[Product], options: Options) -> Program | Bundle:
+    made = held(compile_sum(Trace(products, options)))
+    if isinstance(made, Program):
+        made._keeps_tilt = options.tilt is not None
+    return made
+
+
+def held(work: Compiled | Batch) -> Program | Bundle:
+    return Program(work) if isinstance(work, Compiled) else Bundle(work)

@@ -33,6 +33,8 @@ class Program:
     `trace`, `prepare` and `load` make one.
     """
 
+    _keeps_tilt = False  # the user chose it, so that `run` does not
+
     def __init__(self, compiled: Compiled) -> None:
         self._compiled = compiled
 

@@ -73,8 +73,9 @@ def run(
     budget = Budget(
         shots=shots, error=error, confidence=confidence, method=method, calibrate=calibrate
     )
+    fixed = isinstance(program, Program) and program._keeps_tilt
     with using(executor):
-        return execute(unwrapped(program), budget, backend, noise, seed)
+        return execute(unwrapped(program), budget, backend, noise, seed, keep_tilt=fixed)
 
 
 @checked
@@ -112,6 +113,8 @@ def as_batch(work: Compiled | Batch, budget: Budget) -> Batch:
     """Return the plan for a program, or a bundle as it was planned."""
     if isinstance(work, Compiled):
         return planning.plan(work, budget)
+    if work.is_open:
+        return planning.plan_sum(work, budget)
     if replace(budget, confidence=0.95) != Budget():
         raise QmslaError(
             "A bundle brings its own shots and method. Leave those options out, or plan it again."

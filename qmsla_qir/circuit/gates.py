@@ -192,9 +192,16 @@ def join(num_qubits: int, circuits: Iterable[Circuit]) -> Circuit:
     )
 
 
+def layer(kind: int, targets: Sequence[int], controls: Sequence[int] | None = None) -> Circuit:
+    """Return one gate without an angle on each target."""
+    size = len(targets)
+    others = [-1] * size if controls is None else controls
+    width = max([*targets, *(others if kind != MEASURE else ())], default=-1) + 1
+    return Circuit.of(width, [kind] * size, targets, others, [0] * size)
+
+
 def measurements(qubits: Sequence[int], bits: Sequence[int]) -> Circuit:
-    size = len(qubits)
-    return Circuit.of(max(qubits, default=0) + 1, [MEASURE] * size, qubits, bits, [0] * size)
+    return layer(MEASURE, qubits, bits)
 
 
 class Builder:

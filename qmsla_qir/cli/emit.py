@@ -65,10 +65,17 @@ def emit(
         format_for(output, format)
     if as_json and output is None:
         raise QmslaError("--json and the program cannot share standard output. Add -o FILE.")
-    work = get_work(inputs, expression, reading, options).program
+    found = get_work(inputs, expression, reading, options)
+    work = found.program
+    if isinstance(work, Batch) and work.is_open and not zipped:
+        raise QmslaError(
+            f"{work.plan.expression} takes {len(work.programs)} programs with this test. Write "
+            "them as a bundle with -o FILE.zip, or use --test hadamard for one program."
+        )
     if zipped or replace(budget, shots=None, error=None, confidence=0.95) != Budget():
         work = as_batch(work, budget)
     write(work, output, format, target, as_json)
+    found.advise()
     if isinstance(work, Compiled) and (budget.shots or budget.error):
         plan = as_batch(work, budget).plan
         note(f"Run it for {plan.shots:,} shots, which give about ±{planned_error(plan):.2g}.")

@@ -10,6 +10,7 @@ import click
 from qmsla_qir.api.program import fitted, fitted_batch
 from qmsla_qir.api.running import as_batch
 from qmsla_qir.cli.command import Command, say, say_json, table
+from qmsla_qir.cli.compare import show_tests
 from qmsla_qir.cli.options import (
     budget_options,
     compile_options,
@@ -37,6 +38,7 @@ from qmsla_qir.readouts.compile import sampled_test
 @click.option(
     "-o", "--output", type=click.Path(), metavar="FILE", help="The picture: .svg or .png."
 )
+@click.option("--tests", is_flag=True, help="Compare every test that applies, side by side.")
 @click.option("--resources", is_flag=True, help="Estimate the fault-tolerant cost, with QDK.")
 @target_option
 @budget_options
@@ -48,6 +50,7 @@ def inspect(
     expression: str | None,
     draw: bool,
     output: str | None,
+    tests: bool,
     resources: bool,
     target: str | None,
     budget: Budget,
@@ -60,6 +63,7 @@ def inspect(
     \b
     Examples:
       qmsla inspect trace.ll
+      qmsla inspect -e 'tr(A.H A A.H A)' A=A.csv --tests
       qmsla inspect A.csv B.csv --draw -o ring.svg
     """
     pictures = [path for path in inputs if draw and path.lower().endswith(PICTURES)]
@@ -67,8 +71,12 @@ def inspect(
         inputs, output = [path for path in inputs if path != pictures[0]], pictures[0]
     if output is not None:
         check_picture_name(output)
-    work = get_work(inputs, expression, reading, options).program
-    if budget.method != "sample" or budget.calibrate:
+    found = get_work(inputs, expression, reading, options)
+    if tests:
+        return show_tests(found.trace, budget, target, as_json)
+    found.advise()
+    work = found.program
+    if budget.method != "sample" or budget.calibrate or (isinstance(work, Batch) and work.is_open):
         work = as_batch(work, budget)
     if isinstance(work, Compiled):
         work = shown = fitted(work, target)
@@ -95,6 +103,7 @@ def inspect(
     else:
         for line in lines:
             say(line)
+    return None
 
 
 def _program_facts(program: Compiled, budget: Budget) -> dict[str, Any]:

@@ -70,7 +70,7 @@ def submit(
       qmsla submit A.csv B.csv --target quantinuum.qpu.h2-1 --shots 2000 --dry-run
       qmsla submit trace.ll --target quantinuum.sim.h2-1e
     """
-    work, problem = get_work(inputs, expression, reading, options, states_are_inputs=True)
+    work, problem, _ = get_work(inputs, expression, reading, options, states_are_inputs=True)
     batch = as_batch(work, budget)
     target = target or next((member.manifest.target for member in batch.plan.members), None)
     if target is None:

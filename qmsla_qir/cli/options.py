@@ -16,12 +16,13 @@ import numpy as np
 from qmsla_qir.draw.figures import PICTURES
 from qmsla_qir.encode.states.choose import CHOICES
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.estimate.plan import DEFAULT_SHOTS, METHODS, Budget
+from qmsla_qir.estimate.plan import METHODS, Budget
+from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.formats.write import SUFFIXES
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.options import PARTS, Options
 from qmsla_qir.program.ring import PLACEMENTS
-from qmsla_qir.readouts.compile import TESTS
+from qmsla_qir.readouts.compile import CHOICES as TESTS
 from qmsla_qir.simulate.cluster import Cluster
 from qmsla_qir.simulate.workers import using
 
@@ -109,8 +110,9 @@ compile_options = _grouped(
     [
         click.option(
             "--test",
-            type=click.Choice(list(TESTS)),
-            help="hadamard (the default) gives sign and phase; the others give the magnitude.",
+            type=click.Choice(TESTS),
+            help="hadamard (the default) gives sign and phase, and overlap and swap the magnitude. "
+            "direct builds half of a mirrored ring. auto takes the cheapest that keeps the sign.",
         ),
         click.option(
             "--part",

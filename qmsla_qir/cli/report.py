@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qmsla_qir.cli.command import note, say, say_json
-from qmsla_qir.estimate.plan import DEFAULT_SHOTS, planned_error
+from qmsla_qir.estimate.plan import planned_error
 from qmsla_qir.estimate.references import Reference
 from qmsla_qir.estimate.results import Answer, Results
-from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.bundle import DEFAULT_SHOTS, Batch
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.readouts.compile import sampled_test
 

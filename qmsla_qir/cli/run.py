@@ -60,6 +60,7 @@ def run(
     work = get_work(inputs, expression, reading, options, states_are_inputs=True)
     references = _references(work.problem, seed) if compare else []
     note(cost(work.program))
+    work.advise()
     fixed = options.tilt is not None
     result = execute(work.program, budget, backend, noise, seed, announce_job, keep_tilt=fixed)
     show_result(result, as_json, references=references)

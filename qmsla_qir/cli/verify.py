@@ -41,7 +41,7 @@ def verify(
     Example:
       qmsla verify A.csv B.csv
     """
-    program, problem = get_work(inputs, expression, reading, options, states_are_inputs=True)
+    program, problem, _ = get_work(inputs, expression, reading, options, states_are_inputs=True)
     if isinstance(program, Batch):
         raise QmslaError(f"{inputs[0]} is a bundle. Run it, or verify one program's matrices.")
     manifest = program.manifest

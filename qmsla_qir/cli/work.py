@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import NamedTuple
+
+import click
 
 from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.cli.command import note
@@ -17,12 +19,19 @@ from qmsla_qir.language.problem import Problem
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.options import Options
-from qmsla_qir.readouts.compile import compile_state, compile_trace
+from qmsla_qir.program.trace import Trace
+from qmsla_qir.readouts.compile import advice, compile_state, compile_sum
 
 
 class Work(NamedTuple):
     program: Compiled | Batch
     problem: Problem | None  # None for an emitted file, whose matrices are not known
+    trace: Trace | None = None
+
+    def advise(self) -> None:
+        """Say so if another test would be much cheaper."""
+        if self.trace and (line := advice(self.trace, self.program)):
+            note(line)
 
 
 def read_problem(
@@ -46,6 +55,12 @@ def check_not_an_input(output: str | None, inputs: Sequence[str]) -> None:
         )
 
 
+def _any_given(kind: type) -> bool:
+    """Whether the command names one of these options, even if only with its default value."""
+    source = click.get_current_context().get_parameter_source
+    return any(source(f.name) == click.core.ParameterSource.COMMANDLINE for f in fields(kind))
+
+
 def get_work(
     inputs: Sequence[str],
     expression: str | None,
@@ -61,7 +76,7 @@ def get_work(
     if len(inputs) == 1 and expression is None and is_ours(inputs[0]):
         found = load(inputs[0])
         if not (states_are_inputs and isinstance(found, Compiled) and found.manifest.is_state):
-            if options != Options():
+            if _any_given(Options):
                 raise QmslaError(
                     f"{inputs[0]} is compiled already, so options such as --test or --encoder "
                     "cannot change it. Leave them out, or give the matrices."
@@ -72,7 +87,8 @@ def get_work(
     if isinstance(value, Traces):
         raise QmslaError("Formulas of traces cannot be compiled yet. Give one trace.")
     if not isinstance(value, Expression):
-        return Work(compile_trace(value, options), problem)
+        trace = Trace(value, options)
+        return Work(compile_sum(trace), problem, trace)
     if replace(options, encoder="auto", tolerance=0.0, measure=True) != Options():
         raise QmslaError(
             f"{value.name} is a matrix, and options such as --test or --balance are for a trace. "

@@ -12,6 +12,7 @@ from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.devices.targets import Target, target_of
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.assemble import phase_gate
+from qmsla_qir.program.coins import with_partners
 from qmsla_qir.program.compiled import Compiled
 
 
@@ -25,7 +26,7 @@ def for_target(program: Compiled, target: Target, device: Any = None) -> Compile
     same = program.manifest.target == target.name
     if target.provider == "ibm":
         return program if same and device is None else _for_device(program, target, device)
-    fitted = _in_order(program)
+    fitted = _in_order(program, target.can_reset)
     _check(fitted, target.name, target.qubits, target.can_reset)
     return program if same else _named(fitted, target)
 
@@ -36,8 +37,9 @@ def _for_device(program: Compiled, target: Target, device: Any) -> Compiled:
     device = fake_device(target.name) if device is None else device
     if _is_routed(program) and foreign_gate(program.circuit, device) is None:
         return program if program.manifest.target == target.name else _named(program, target)
-    program = _in_order(program)
-    _check(program, target.name, device.num_qubits, "reset" in device.operation_names)
+    can_reset = "reset" in device.operation_names
+    program = _in_order(program, can_reset)
+    _check(program, target.name, device.num_qubits, can_reset)
     return _named(on_device(program, device), target)
 
 
@@ -61,12 +63,13 @@ def in_plain_gates(program: Compiled) -> Compiled:
     return Compiled(manifest, circuit, source=program.source)
 
 
-def _in_order(program: Compiled) -> Compiled:
+def _in_order(program: Compiled, can_reset: bool) -> Compiled:
     """Return the program in plain gates, with no spare qubits, and its bits in its qubits' order.
 
     The compiler makes it so, and routing undoes it. Braket reports qubits, and not bits.
     """
-    program = in_plain_gates(program.source or program)
+    source = program.source or program
+    program = in_plain_gates(source if can_reset else with_partners(source))
     circuit, manifest = program.circuit, program.manifest
     measures = circuit[circuit.kind == MEASURE]
     measured = [] if program.needs_reset else measures.target[np.argsort(measures.control)].tolist()
@@ -81,7 +84,8 @@ def _in_order(program: Compiled) -> Compiled:
         for register in manifest.registers
     )
     circuit = circuit.on(wires, len(order))
-    return Compiled(manifest.of_gates(circuit, registers), circuit)
+    source_if_any = source if manifest.blocks and not manifest.repeated else None
+    return Compiled(manifest.of_gates(circuit, registers), circuit, source=source_if_any)
 
 
 def _check(program: Compiled, name: str, qubits: int | None, can_reset: bool) -> None:

@@ -110,6 +110,7 @@ def _result(
     manifests = by_term.values()
     parts = {manifest.part or "magnitude" for manifest in manifests} or {"real"}
     part = parts.pop() if len(parts) == 1 and not plan.offset.imag else "both"
+    part = "both" if part == "imag" and plan.offset.real else part
     # Where the two parts are measured apart, each is moved by its own programs alone.
     encoding = max(
         sum(abs(weights[t]) * m.encoding_error for t, m in by_term.items() if m.part != p)

@@ -11,7 +11,7 @@ from qmsla_qir.devices.fit import for_target
 from qmsla_qir.devices.targets import target_of
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.estimate.decode import check_measured
-from qmsla_qir.program.bundle import Batch, Member, Plan, summed
+from qmsla_qir.program.bundle import DEFAULT_SHOTS, Batch, Member, Plan, shared, summed
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.readouts import amplitude
 from qmsla_qir.readouts.compile import readout_of, sampled_test
@@ -20,7 +20,6 @@ from qmsla_qir.readouts.grover import amplified, phase_estimation
 from qmsla_qir.readouts.hadamard import one_part
 
 METHODS = ("sample", "mlae", "qpe")
-DEFAULT_SHOTS = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +96,19 @@ def plan(program: Compiled, budget: Budget) -> Batch:
     check = test.calibration(program)
     members = Member(manifest, each), Member(check.manifest, each, calibrates=True)
     return Batch(Plan(manifest.expression, members, budget.confidence), (program, check))
+
+
+def plan_sum(work: Batch, budget: Budget) -> Batch:
+    """Plan an open batch. Shots in proportion to each term's scale give the least error."""
+    scales = [program.manifest.scale for program in work.programs]
+    errors = [program.manifest.encoding_error for program in work.programs]
+    if (error := budget.left_after(sum(errors)).error) is None:
+        budgets = [replace(budget, shots=n) for n in shared(budget.shots or DEFAULT_SHOTS, scales)]
+    else:
+        own = (error * math.sqrt(scale / sum(scales)) for scale in scales)
+        budgets = [replace(budget, error=e + bias) for e, bias in zip(own, errors, strict=True)]
+    facts = {"confidence": budget.confidence, "offset": work.plan.offset}
+    return summed([*map(plan, work.programs, budgets)], work.plan.expression, **facts)
 
 
 def _amplitude_plan(base: Compiled, budget: Budget, parts: int) -> Batch:

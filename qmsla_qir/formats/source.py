@@ -20,7 +20,8 @@ _GATE = np.dtype([("kind", "u1"), ("target", "<i4"), ("control", "<i4"), ("angle
 
 def file_manifest(program: Compiled) -> dict[str, Any]:
     """Return the manifest as a file holds it: with the source, if the program has one."""
-    stored, source = program.manifest.to_json(), program.source
+    source = program.source
+    stored = program.manifest.to_json(newest=source is not None)
     if source is None:
         return stored
     packed = base64.b64encode(zlib.compress(_packed(source.circuit), 1)).decode()

@@ -17,7 +17,7 @@ from qmsla_qir.program.ring import Site
 from qmsla_qir.progress import tracked
 
 # What a measured register of each role means to the decoder; any other must read zero.
-_READ_AS = {"test": "sign", "axis": "axis", "left": "left", "right": "right"}
+_READ_AS = {"test": "sign", "axis": "axis", "left": "left", "right": "right", "system": "right"}
 _REUSED = ("bond", "flag")
 
 
@@ -46,6 +46,7 @@ class Draft:
     def __init__(self) -> None:
         self.registers: list[NamedQubits] = []
         self.steps: list[Step] = []
+        self.outputs: list[Output] = []  # of measurements that are steps
         self.wires = count()
 
     def new_wires(self, number: int) -> tuple[int, ...]:
@@ -53,6 +54,14 @@ class Draft:
 
     def add_gates(self, role: str, gates: Circuit, wires: Sequence[int]) -> None:
         self.steps.append(Step(role, place(GateBlock(gates), wires)))
+
+    def measure(self, name: str, role: str, wires: Sequence[int], step: str = "measure") -> None:
+        """Measure these wires now, into a new output or at the end of the last one."""
+        first, size = sum(output.size for output in self.outputs), len(wires)
+        if size:
+            self.add_gates(step, measurements(range(size), range(first, first + size)), wires)
+            held = self.outputs.pop().size if self.outputs and self.outputs[-1].name == name else 0
+            self.outputs.append(Output(name, role, held + size))
 
     def declare(self, name: str, role: str, wires: Iterable[int]) -> None:
         if qubits := tuple(wires):
@@ -86,7 +95,9 @@ def assemble(
             encoder = " + ".join(dict.fromkeys(block.encoder for block in made if block.encoder))
             factors[step.place] = wires.factor(step, step.site, encoder)
         blocks.append(ProgramBlock("measure", wires.end(step, number)))
-    blocks.append(ProgramBlock("measure", wires.measured(wires.kept if measure else ())))
+    blocks.append(
+        ProgramBlock("measure", wires.measured([w for w in wires.kept if w in wires.bit]))
+    )
     manifest = Manifest(
         qubits=wires.width,
         two_qubit_gates=0,
@@ -116,14 +127,15 @@ class _Wires:
         every = [wire for register in draft.registers for wire in register.qubits]
         check_limit("qubits", len(every), "The program needs {} qubits")
         self.held = held
-        self.bit = {wire: bit for bit, wire in enumerate(every)} if measure else {}
-        self.outputs = tuple(
-            Output(f"{r.name}_bits", _READ_AS.get(r.role, "zero"), len(r.qubits))
-            for r in draft.registers
-            if measure
-        )
+        read = [r for r in draft.registers if measure and r.role != "coin"]
+        first = sum(output.size for output in draft.outputs)
+        self.bit = {
+            wire: bit for bit, wire in enumerate((w for r in read for w in r.qubits), first)
+        }
+        own = (Output(f"{r.name}_bits", _READ_AS.get(r.role, "zero"), len(r.qubits)) for r in read)
+        self.outputs = (*draft.outputs, *own)
         self.kept = [wire for register in held for wire in register.qubits]
-        self.home = [-1] * len(every)
+        self.home = [-1] * (max(every, default=0) + 1)
         for qubit, wire in enumerate(self.kept):
             self.home[wire] = qubit
         self.width, self.free = len(self.kept), list[int]()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 from qmsla_qir.errors import QmslaError
@@ -14,6 +15,7 @@ from qmsla_qir.program.manifest import Manifest, check_version
 
 FORMAT_VERSION = 2
 _NEW_IN_2 = ("quantities", "basis", "resolution")  # a plan without them is written as version 1
+DEFAULT_SHOTS = 10_000
 
 
 class Member(NamedTuple):
@@ -122,6 +124,14 @@ class Batch:
 
     plan: Plan
     programs: tuple[Compiled, ...]
+    is_open: bool = False  # its terms are one program each, and a budget may still plan them
+
+    @classmethod
+    def unplanned(cls, expression: str, programs: Sequence[Compiled], offset: complex) -> Batch:
+        """Return the sum of these programs' values, with the default shots shared by scale."""
+        shots = shared(DEFAULT_SHOTS, [program.manifest.scale for program in programs])
+        members = (Member(p.manifest, shots[term], term) for term, p in enumerate(programs))
+        return cls(Plan(expression, tuple(members), offset=offset), tuple(programs), True)
 
     @classmethod
     def of(cls, program: Compiled, shots: int, confidence: float = 0.95) -> Batch:
@@ -137,7 +147,14 @@ class Batch:
         """Return the batch with each program replaced, as by its form for a device."""
         pairs = zip(self.plan.members, programs, strict=True)
         members = tuple(member._replace(manifest=program.manifest) for member, program in pairs)
-        return Batch(replace(self.plan, members=members), tuple(programs))
+        return Batch(replace(self.plan, members=members), tuple(programs), self.is_open)
+
+
+def shared(shots: int, weights: Sequence[float]) -> list[int]:
+    """Return the shots in proportion to the weights, with at least one for each."""
+    spare, total = max(shots - len(weights), 0), sum(weights)
+    ends = [0, *(round(spare * (end / total)) for end in accumulate(weights))]
+    return [1 + stop - start for start, stop in pairwise(ends)]
 
 
 def summed(batches: Sequence[Batch], expression: str, **facts: Any) -> Batch:

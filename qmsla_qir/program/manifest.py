@@ -11,7 +11,7 @@ from qmsla_qir.circuit.gates import Circuit, join
 from qmsla_qir.errors import QmslaError
 
 FORMAT_VERSION = 2
-_NEW_IN_2: dict[str, Any] = {"blocks": [], "removed": ""}
+_NEW_IN_2: dict[str, Any] = {"blocks": [], "removed": "", "observable": [], "turn": 0.0}
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Output:
     """A register of measured bits. Bits are numbered through the outputs in order."""
 
     name: str
-    role: str  # zero, sign, axis, left, right, phase or other
+    role: str  # zero, sign, axis, left, right, phase, observable or other
     size: int
 
 
@@ -63,7 +63,21 @@ class Span:
     stop: int
 
 
-_LISTS = {"registers": NamedQubits, "outputs": Output, "factors": Factor, "blocks": Span}
+@dataclass(frozen=True)
+class Parity:
+    """A measured Pauli string: it adds ±weight to a shot's value, by the parity of these bits."""
+
+    weight: float
+    bits: tuple[int, ...]
+
+
+_LISTS = {
+    "registers": NamedQubits,
+    "outputs": Output,
+    "factors": Factor,
+    "blocks": Span,
+    "observable": Parity,
+}
 
 
 @dataclass(frozen=True)
@@ -88,6 +102,8 @@ class Manifest:
     target: str | None = None
     blocks: tuple[Span, ...] = ()
     removed: str = ""  # what simplifying took from the given circuits, in words
+    observable: tuple[Parity, ...] = ()  # a sum of Pauli strings, with Σ|weight| = 1
+    turn: float = 0.0  # the direct test's mean is real, and e^(i·turn) multiplies it
     decode: str = "none: this is a plain circuit"  # the rule from counts to the value, in words
 
     @property
@@ -110,6 +126,10 @@ class Manifest:
         """Whether this is a user's own circuit, of which we know no meaning."""
         return self.test == "circuit"
 
+    def for_calibration(self) -> Manifest:
+        """Return the manifest of the same program, once its gates are made to give 1."""
+        return replace(self, expression="calibration", scale=1.0, encoding_error=0.0, real=True)
+
     def of_gates(self, circuit: Circuit, registers: tuple[NamedQubits, ...]) -> Manifest:
         """Return the manifest for a transpiled form, in which no block can be told apart."""
         sizes = replace(self, qubits=circuit.num_qubits, two_qubit_gates=circuit.two_qubit_gates)
@@ -120,9 +140,14 @@ class Manifest:
         """The number of qubits, without a device's spare ones."""
         return sum(len(register.qubits) for register in self.registers)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self, *, newest: bool = False) -> dict[str, Any]:
+        """Return the manifest, by default in the oldest version that can hold it."""
         lists = {key: [dict(vars(item)) for item in getattr(self, key)] for key in _LISTS}
-        return {"format_version": FORMAT_VERSION, **vars(self), **lists}
+        data = {"format_version": FORMAT_VERSION, **vars(self), **lists}
+        news = any(data[key] != unset for key, unset in _NEW_IN_2.items())
+        if newest or news or self.test == "direct":
+            return data
+        return {key: data[key] for key in data if key not in _NEW_IN_2} | {"format_version": 1}
 
     @classmethod
     def from_json(cls, data: Any, where: str) -> Manifest:
@@ -153,7 +178,12 @@ class Manifest:
         counts += [n for f in self.factors for n in (f.term, *f.blocks, *f.shape)]
         counts += [n for f in self.factors for a, b in f.gates for n in (a, b - a)]
         counts += [n for span in self.blocks for n in (span.start, span.stop - span.start)]
+        bits = [bit for term in self.observable for bit in term.bits]
+        counts += bits
         checks = {
+            "observable": sum(abs(term.weight) for term in self.observable) <= 1 + 1e-9
+            and max(bits, default=-1) < self.num_bits
+            and math.isfinite(self.turn),
             "test": isinstance(self.test, str) and isinstance(self.decode, str),
             "part": self.part in (None, "real", "imag", "both"),
             "scale": 0 <= self.scale < math.inf and 0 <= self.encoding_error < math.inf,

@@ -110,7 +110,8 @@ def axes(factors: Factors) -> Iterator[Axis]:
     """Yield the ring's different axes that can be measured. One with a single end has `after`."""
     (own, adjoint), size, seen = adjoint_labels(factors), len(factors), set()
     for twice in range(size):  # twice the axis's place, which may be between two factors
-        if any(own[(twice - place) % size] != adjoint[place] for place in range(size)):
+        off_axis = (place for place in range(size) if (twice - 2 * place) % size)
+        if any(own[(twice - place) % size] != adjoint[place] for place in off_axis):
             continue
         if twice % 2 and size % 2:  # the far side of this axis goes through a factor
             twice += size

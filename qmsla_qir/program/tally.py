@@ -16,6 +16,7 @@ class Outcome(NamedTuple):
     sign: int = 0  # 1 if the shot counts against the value
     axis: int = 0
     phase: int = 0
+    size: float = 1.0  # how much it counts: below 1 where measured Pauli strings disagree
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,13 @@ def tally(manifest: Manifest, counts: Mapping[int, float], lost: int = 0) -> Tal
     zero, sign, axis = (sum(1 << b for b in manifest.bits(r)) for r in ("zero", "sign", "axis"))
     pairs = list(zip(manifest.bits("left"), manifest.bits("right"), strict=True))
     phase = manifest.bits("phase")
+    masks = [(term.weight, sum(1 << bit for bit in term.bits)) for term in manifest.observable]
     hits: dict[Outcome, float] = defaultdict(float)
     for bits, count in counts.items():
         if not bits & zero:
             parity = (bits & sign).bit_count() + sum(bits >> a & bits >> b & 1 for a, b in pairs)
             value = sum((bits >> bit & 1) << place for place, bit in enumerate(phase))
-            hits[Outcome(parity % 2, int(bool(bits & axis)), value)] += count
+            total = sum(w * (-1) ** (bits & mask).bit_count() for w, mask in masks) if masks else 1
+            parity += total < 0
+            hits[Outcome(parity % 2, int(bool(bits & axis)), value, abs(total))] += count
     return Tally(round(sum(counts.values())), dict(hits), lost)

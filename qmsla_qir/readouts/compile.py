@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.program.assemble import Draft, Step, assemble
+from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
+from qmsla_qir.program.mirror import mirror
 from qmsla_qir.program.options import Options
-from qmsla_qir.program.rewrite import Product, with_steps
+from qmsla_qir.program.rewrite import Product
 from qmsla_qir.program.ring import Site
+from qmsla_qir.program.trace import Trace
+from qmsla_qir.readouts.choose import Offer, cheapest
+from qmsla_qir.readouts.direct import Direct
 from qmsla_qir.readouts.hadamard import Hadamard
 from qmsla_qir.readouts.mlae import Mlae
 from qmsla_qir.readouts.overlap import Overlap
@@ -20,8 +24,12 @@ from qmsla_qir.readouts.protocol import Readout, Test
 from qmsla_qir.readouts.qpe import Qpe
 from qmsla_qir.readouts.swap import Swap
 
-READOUTS = {readout.name: readout for readout in (Hadamard(), Overlap(), Swap(), Mlae(), Qpe())}
+READOUTS = {
+    readout.name: readout for readout in (Hadamard(), Overlap(), Swap(), Direct(), Mlae(), Qpe())
+}
 TESTS = {name: readout for name, readout in READOUTS.items() if isinstance(readout, Test)}
+CHOICES = (*TESTS, "auto")
+_MOST_TO_COMPARE = 200_000  # two-qubit gates, past which compiling again for a hint takes too long
 
 
 def readout_of(manifest: Manifest) -> Readout:
@@ -39,22 +47,40 @@ def sampled_test(manifest: Manifest) -> Test | None:
     return TESTS.get(manifest.test)
 
 
+def compile_sum(trace: Trace) -> Compiled | Batch:
+    """Return the program for a sum of traces, or several if the direct test needs them."""
+    check_choice("test", name := trace.options.test, CHOICES)
+    if name == "auto":
+        return cheapest(trace, TESTS.values()).work
+    return TESTS[name].checked(trace)
+
+
 def compile_trace(products: Sequence[Product], options: Options) -> Compiled:
-    """Return the program for a sum of traces."""
-    check_choice("test", options.test, TESTS)
-    test = TESTS[options.test]
-    for name in ("part", "tilt", "reuse_qubits"):
-        if getattr(options, name) is not getattr(Options, name) and name not in test.takes:
-            raise QmslaError(
-                f"The {test.name} test has no use for --{name.replace('_', '-')}. "
-                "Leave it out, or use the hadamard test."
-            )
-    products, error, left = with_steps(products, options.tolerance)
-    program = test.compile(products, replace(options, tolerance=left))
-    program.manifest = replace(
-        program.manifest, encoding_error=program.manifest.encoding_error + error
-    )
-    return program
+    """Return the program for a sum of traces, where there is room for just one."""
+    if not isinstance(work := compile_sum(Trace(products, options)), Compiled):
+        raise QmslaError(
+            f"The direct test reads {work.plan.expression} with {len(work.programs)} programs, "
+            "but one is needed here. Use --test hadamard."
+        )
+    return work
+
+
+def advice(trace: Trace, work: Compiled | Batch) -> str:
+    """Return a line that says if --test auto would at least halve the default test's cost."""
+    default = TESTS[Options.test]
+    if trace.options.test != default.name or not isinstance(work, Compiled):
+        return ""
+    if not 0 < work.manifest.two_qubit_gates < _MOST_TO_COMPARE or not all(
+        map(mirror, trace.terms)
+    ):
+        return ""
+    try:
+        best = cheapest(trace, (test for test in TESTS.values() if test is not default))
+    except QmslaError:
+        return ""
+    share = (best.cost[0] / Offer(default, work).cost[0]) ** 2
+    saving = f"{1 / share:,.1f} times fewer gates × shots" if share else "no two-qubit gate"
+    return f"--test auto takes the {best.test.name} test, with {saving}." * (share <= 0.5)
 
 
 def compile_state(matrix: Expression, options: Options) -> Compiled:

@@ -23,6 +23,11 @@ def z_score(confidence: float) -> float:
     return NormalDist().inv_cdf((1 + confidence) / 2)
 
 
+def unit_at(angle: float) -> complex:
+    """Return e^(i·angle), with no rounding left in a part that is zero."""
+    return complex(*(x if abs(x) > 1e-15 else 0.0 for x in (math.cos(angle), math.sin(angle))))
+
+
 class Estimate(NamedTuple):
     value: complex
     stderr: float
@@ -39,6 +44,14 @@ class Estimate(NamedTuple):
         (a, b), (c, d) = self.real[::way], self.imag[::way]
         spans = (a * size, b * size), (c * size, d * size)
         return Estimate(self.value * factor, self.stderr * size, *spans)
+
+    def turned(self, angle: float) -> Estimate:
+        """Return a real estimate multiplied by e^(i·angle)."""
+        unit = unit_at(angle)
+        real, imag = (
+            self.scaled(abs(x)).real[:: -1 if x < 0 else 1] for x in (unit.real, unit.imag)
+        )
+        return Estimate(self.value * unit, self.stderr, (real[0], real[1]), (imag[0], imag[1]))
 
     def as_part(self, part: str | None) -> Estimate:
         """Return a real estimate as the real or the imaginary part of a number."""
@@ -58,21 +71,25 @@ def added(estimates: Sequence[Estimate], *, bounds: bool = False) -> Estimate:
 
 
 def signed_mean(tally: Tally, confidence: float, *, by_axis: bool = False) -> Estimate:
-    """Return the mean of shots that count +1, −1 or 0.
+    """Return the mean of shots that count from −1 to 1, or 0 if they miss.
 
     Imagined shots of each sign (as Agresti and Coull add) keep the interval valid when few hit,
     or when all agree.
     """
-    minus = sum(n for o, n in tally.hits.items() if o.sign ^ (by_axis and not o.axis))
-    hits, z = sum(tally.hits.values()), z_score(confidence)
+    z = z_score(confidence)
+    shots = [
+        (o.size * (-1) ** (o.sign ^ (by_axis and not o.axis)), n) for o, n in tally.hits.items()
+    ]
+    total = math.fsum(x * n for x, n in shots)
+    misses = max(tally.shots - math.fsum(tally.hits.values()), 0)
 
     def padded(extra: float) -> tuple[float, float]:
-        shots = tally.shots + 2 * extra
-        up, down = (hits - minus + extra) / shots, (minus + extra) / shots
-        misses = max(tally.shots - hits, 0) / shots
-        return up - down, math.sqrt((4 * up * down + (up + down) * misses) / shots)
+        count = tally.shots + 2 * extra
+        every = *shots, (0, misses), (1, extra), (-1, extra)
+        squares = math.fsum(n * (x - total / count) ** 2 for x, n in every)
+        return total / count, math.sqrt(max(squares, 0)) / count
 
-    value, (centre, spread) = (hits - 2 * minus) / tally.shots, padded(z * z / 2)
+    value, (centre, spread) = total / tally.shots, padded(z * z / 2)
     reach = abs(value - centre) + z * spread
     return Estimate(value, padded(0.5)[1], (reach, reach))
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 from qmsla_qir.circuit.gates import CZ, RY, RZ, Builder, Circuit, H
@@ -11,15 +10,16 @@ from qmsla_qir.circuit.idle import unsteered
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.compiled import Compiled, ProgramBlock
 from qmsla_qir.program.manifest import Manifest
-from qmsla_qir.program.options import Options
-from qmsla_qir.program.rewrite import Product
 from qmsla_qir.program.tally import Tally
+from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.estimates import Estimate, added, signed_mean
 from qmsla_qir.readouts.protocol import Test
 from qmsla_qir.readouts.rings import RingDraft
+from qmsla_qir.readouts.unitary import add_on_half, is_unitary_ring
 
 _RULE = (
-    "scale * mean(hit * (-1)^parity(sign) * u) / (2*sqrt(tilt*(1-tilt))), with u = 1 "
+    "scale * mean(hit * (-1)^(parity(sign) + parity(left AND right)) * u) "
+    "/ (2*sqrt(tilt*(1-tilt))), with u = 1 "
     "for the real part, i for the imaginary part, and sqrt(2)*(1 - i*(-1)^axis) for both"
 )
 _LEAST_TILT = 0.04  # a lower one saves under 4% more, and hardly a shot hits
@@ -28,10 +28,10 @@ _LEAST_TILT = 0.04  # a lower one saves under 4% more, and hardly a shot hits
 class Hadamard(Test):
     name, takes = "hadamard", frozenset({"part", "tilt", "reuse_qubits"})
 
-    def compile(self, products: Sequence[Product], options: Options) -> Compiled:
+    def compile(self, trace: Trace) -> Compiled:
         """Steer by a test qubit, or by a GHZ state with a qubit for each prepared factor."""
-        draft = RingDraft(products, options)
-        part = options.part or ("real" if draft.real else "both")
+        draft, options = RingDraft(trace), trace.options
+        part = options.part or ("real" if trace.real else "both")
         tilt = 0.5 if options.tilt is None else options.tilt
         prepared = sum(site.role == "prepare" for site in draft.rings[0].sites)
         tests = draft.new_wires(prepared if options.least_depth else 1)
@@ -41,7 +41,10 @@ class Hadamard(Test):
         draft.declare("test", "test", tests)
         draft.add_gates("tilt", _tilt_gate(tilt), tests[:1])
         draft.add_gates("spread", spread.build(), tests)
-        draft.add_rings(tests)
+        if options.reuse_qubits and is_unitary_ring(draft):
+            add_on_half(draft, tests[0])
+        else:
+            draft.add_rings(tests)
         draft.declare("axis", "axis", axis)
         draft.add_gates("read", _ending(len(tests), part), tests + axis)
         return draft.assembled(test=self.name, decode=_RULE, part=part, tilt=tilt)
@@ -56,7 +59,8 @@ class Hadamard(Test):
 
     def variance(self, manifest: Manifest, size: float = 0.0) -> float:
         tilt = manifest.tilt
-        square = (tilt + (1 - tilt) * size**2) / (4 * tilt * (1 - tilt))
+        hits = 1 if manifest.bits("left") else tilt + (1 - tilt) * size**2  # with coins, all hit
+        square = hits / (4 * tilt * (1 - tilt))
         if manifest.part == "both":
             return 4 * square - size**2
         return square - size**2 * (manifest.real and manifest.part == "real")
@@ -64,6 +68,8 @@ class Hadamard(Test):
     def tuned(self, program: Compiled, trial: Tally) -> tuple[Compiled, float]:
         """The variance is least at the tilt |t|/(1 + |t|)."""
         manifest = program.manifest
+        if manifest.bits("left"):
+            return super().tuned(program, trial)
         glance = self.sampled(manifest, trial, 0.95)
         size = abs(glance.value) + glance.stderr
         if not (manifest.part == "both" or (manifest.real and manifest.part == "real")):
@@ -79,12 +85,12 @@ class Hadamard(Test):
         tests, part = manifest.wires("test"), "both" if manifest.part == "both" else "real"
         blocks = [
             block
-            if block.role in ("tilt", "spread", "read")
+            if block.role in ("tilt", "spread", "toss", "read")
             else block._replace(gates=unsteered(block.gates, tests))
             for block in _reading(program, part)
+            if block.role != "basis"
         ]
-        known = replace(manifest, expression="calibration", scale=1.0, encoding_error=0.0)
-        return Compiled.of(replace(known, part=part, real=True), blocks)
+        return Compiled.of(replace(manifest.for_calibration(), part=part), blocks)
 
 
 def _tilt_gate(tilt: float) -> Circuit:

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
-from qmsla_qir.program.options import Options
-from qmsla_qir.program.rewrite import Product
 from qmsla_qir.program.tally import Tally
+from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.estimates import ONE_SIGMA, Estimate, root_of
 from qmsla_qir.readouts.protocol import Test
 from qmsla_qir.readouts.rings import RingDraft
@@ -18,8 +16,8 @@ from qmsla_qir.readouts.rings import RingDraft
 class Overlap(Test):
     name, takes, is_amplitude = "overlap", frozenset({"reuse_qubits"}), True
 
-    def compile(self, products: Sequence[Product], options: Options) -> Compiled:
-        draft = RingDraft(products, options)
+    def compile(self, trace: Trace) -> Compiled:
+        draft = RingDraft(trace)
         draft.add_rings([None])
         return draft.assembled(test=self.name, decode="magnitude = scale * sqrt(mean(hit))")
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.program.bundle import Member
+from qmsla_qir.program.bundle import Batch, Member
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
-from qmsla_qir.program.options import Options
-from qmsla_qir.program.rewrite import Product
 from qmsla_qir.program.tally import Tally
+from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.estimates import Estimate, added, z_score
 
 Runs = Sequence[tuple[Manifest, Tally]]
@@ -40,9 +40,31 @@ class Test(Readout):
 
     takes: frozenset[str] = frozenset()  # which of part, tilt and reuse_qubits it has a use for
 
-    def compile(self, products: Sequence[Product], options: Options) -> Compiled:
+    def compile(self, trace: Trace) -> Compiled | Batch:
         """Return the program, or refuse a trace to which this test does not apply."""
         raise NotImplementedError
+
+    def checked(self, trace: Trace) -> Compiled | Batch:
+        """Compile, unless an option is of no use here, and count the trace's own error in."""
+        options = trace.options
+        given = {
+            "part": options.part,
+            "tilt": options.tilt,
+            "reuse_qubits": options.reuse_qubits or None,
+        }
+        for name in sorted(given.keys() - self.takes):
+            if given[name] is not None:
+                raise QmslaError(
+                    f"The {self.name} test has no use for --{name.replace('_', '-')}. "
+                    "Leave it out, or use the hadamard test."
+                )
+        work = self.compile(trace)
+        if not trace.error:
+            return work
+        first, *rest = [work] if isinstance(work, Compiled) else work.programs
+        error = first.manifest.encoding_error + trace.error
+        first = first.described(replace(first.manifest, encoding_error=error))
+        return first if isinstance(work, Compiled) else work.with_programs([first, *rest])
 
     def sampled(self, manifest: Manifest, tally: Tally, confidence: float) -> Estimate:
         """Return the value from one program's shots."""
@@ -72,5 +94,5 @@ class Test(Readout):
         """Return a program with the same two-qubit gates, whose ideal value is 1."""
         raise QmslaError(
             f"--calibrate has no circuit of known value for the {self.name} test. "
-            "Compile the matrices with the hadamard test."
+            "Compile the matrices with --test hadamard or --test direct."
         )

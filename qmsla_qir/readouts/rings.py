@@ -15,35 +15,31 @@ from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.assemble import Draft, Step, assemble
 from qmsla_qir.program.balance import balanced
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.options import Options
-from qmsla_qir.program.rewrite import Product, describe, rewritten
+from qmsla_qir.program.rewrite import Product
 from qmsla_qir.program.ring import Ring, ring
-from qmsla_qir.program.simplify.rings import Removed, simplified
+from qmsla_qir.program.trace import Trace
 
 
 class RingDraft(Draft):
-    """A draft with a ring for each trace of a sum. With `single`, sums stay inside one ring."""
+    """A draft with a ring for each trace of a sum. With `single`, there may be just one."""
 
-    def __init__(self, products: Sequence[Product], options: Options, single: bool = False) -> None:
+    def __init__(self, trace: Trace, single: bool = False) -> None:
         super().__init__()
-        terms = rewritten(products, split=not single)
+        (terms, self.facts), options = trace.simplified(fuse=True), trace.options
         if len(terms) > 1 and (single or options.least_depth):
             raise QmslaError(
                 "The swap test and --least-depth take one trace, but this is a sum of "
                 f"{len(terms)}. Leave that option out, or compile each trace on its own."
             )
-        self.options, self.expression = options, describe(terms or products)
-        self.real = all(term.is_real for term in terms)
-        self.removed = Removed()
-        if options.simplify:
-            terms, self.removed = simplified(terms, fuse=True)
         if options.balance:
             terms = [term._replace(factors=balanced(term.factors)) for term in terms]
+        self.options, self.terms = options, terms
         self.rings = [
             ring(term, self.wires, options.placement) for term in terms or [Product(0, ())]
         ]
         self.weight = sum((made.weight for made in self.rings), Fraction(0))
-        self.scale = to_scale(self.weight, self.expression)
+        self.scale = to_scale(self.weight, trace.expression)
+        self.reuses = options.reuse_qubits and any(any(made.bonds) for made in self.rings)
 
     def declare_ring(self, made: Ring, prefix: str = "") -> None:
         for number, bond in enumerate(made.bonds):
@@ -75,7 +71,5 @@ class RingDraft(Draft):
         if not self.registers:
             self.declare("flag", "flag", self.new_wires(1))  # to hold the phase
         options = self.options
-        reuse = options.reuse_qubits and any(any(made.bonds) for made in self.rings)
-        facts |= {"expression": self.expression, "scale": self.scale, "real": self.real}
-        facts["removed"] = str(self.removed)
-        return assemble(self, options.encoding, measure=options.measure, reuse=reuse, **facts)
+        facts |= {**self.facts, "scale": self.scale}
+        return assemble(self, options.encoding, measure=options.measure, reuse=self.reuses, **facts)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from qmsla_qir.circuit.gates import Builder, Circuit, H
@@ -10,9 +9,8 @@ from qmsla_qir.encode.blocks import conjugate_blocks, moved, transpose_blocks
 from qmsla_qir.program.assemble import Step
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
-from qmsla_qir.program.options import Options
-from qmsla_qir.program.rewrite import Product
 from qmsla_qir.program.tally import Tally
+from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.estimates import ONE_SIGMA, Estimate, root_of, signed_mean, z_score
 from qmsla_qir.readouts.protocol import Test
 from qmsla_qir.readouts.rings import RingDraft
@@ -23,8 +21,8 @@ _RULE = "magnitude = scale * sqrt(mean(hit * (-1)^parity(left AND right)))"
 class Swap(Test):
     name, order = "swap", 4
 
-    def compile(self, products: Sequence[Product], options: Options) -> Compiled:
-        draft = RingDraft(products, options, single=True)
+    def compile(self, trace: Trace) -> Compiled:
+        draft = RingDraft(Trace(trace.given, trace.options, split=False), single=True)
         made = draft.rings[0]
         first = made.sites[0]
         row, col = draft.new_wires(len(first.row)), draft.new_wires(len(first.col))

@@ -21,7 +21,7 @@ BELL.h(0)
 BELL.cx(0, 1)
 PAULIS = SparsePauliOp(["XZ", "ZI"], [1, 0.5])
 PROGRAM, GATES = qmsla.trace([A, A]), qmsla.qc_empty(2)
-BUNDLE, COUNTS = qmsla.plan(PROGRAM, shots=20), {"0000": 5, "0001": 2}
+BUNDLE, COUNTS = qmsla.plan(PROGRAM, shots=20), {"000": 5, "001": 2}
 
 ODD = [
     *(None, True, 0, -1, 3, 2.5, 1j, 1e-320, 10**30, 10**400, np.nan, np.inf, Fraction(1, 3)),
@@ -67,6 +67,7 @@ OPTIONS = {  # what a call takes through **, and what it needs in order to work 
     "spectral_sum": {"degree": 2, "shots": 99, "beta": 1, "interval": None, "route": "auto"},
     "spectral_plan": {"degree": 2},
     "moments": {"degree": 2},
+    "compile": {"inputs": {"A": A}},
     "evolve": {"steps": 1},
     "submit": {"shots": 5},
 }

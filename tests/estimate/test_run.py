@@ -122,3 +122,9 @@ def test_calibration_under_dephasing_says_that_bias_is_left():
     result = qmsla.run(qmsla.trace([a, a]), calibrate=True, noise=noise, shots=10**5, seed=1)
     assert result.interval[1] < np.trace(a @ a)
     assert any("leaves some bias" in warning for warning in result.warnings)
+
+
+def test_a_tilt_of_one_half_counts_as_given():
+    a = np.array([[1, 2], [3, -1.2]])
+    free, fixed = (qmsla.run(qmsla.trace([a], tilt=tilt), seed=1) for tilt in (None, 0.5))
+    assert free.stderr < 0.8 * fixed.stderr

@@ -10,7 +10,8 @@ import numpy as np
 from qmsla_qir.algebra.expression import Expression, check_square
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.estimate.plan import DEFAULT_SHOTS, Budget
+from qmsla_qir.estimate.plan import Budget
+from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.estimate.spectral.basis import Basis
 from qmsla_qir.estimate.spectral.design import Design, routes_for
 from qmsla_qir.estimate.spectral.fitting import Weights, from_measured

@@ -12,7 +12,8 @@ import numpy as np
 
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.errors import QmslaError, check_choice
-from qmsla_qir.estimate.plan import DEFAULT_SHOTS, Budget, plan
+from qmsla_qir.estimate.plan import Budget, plan
+from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.estimate.spectral.routes import ROUTES, Candidate, Goal, Powers, Route, Setting
 from qmsla_qir.limits import limit
 from qmsla_qir.program.bundle import Batch

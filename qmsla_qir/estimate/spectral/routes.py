@@ -30,7 +30,8 @@ from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.encode.blocks import Encoding
 from qmsla_qir.encode.matrices import Array, PauliSum, Sparse
 from qmsla_qir.encode.product_formula import Term
-from qmsla_qir.estimate.plan import DEFAULT_SHOTS, Budget
+from qmsla_qir.estimate.plan import Budget
+from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.estimate.spectral.basis import Basis
 from qmsla_qir.estimate.spectral.fitting import least_weight
 from qmsla_qir.estimate.spectral.functions import Function

@@ -1,0 +1,72 @@
+"""qmsla inspect --tests: every test that applies to a trace, side by side."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from qmsla_qir.api.program import fitted_batch
+from qmsla_qir.api.running import as_batch
+from qmsla_qir.cli.command import say, say_json, table
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.estimate.plan import Budget, planned_error
+from qmsla_qir.program.trace import Trace
+from qmsla_qir.readouts.choose import Offer, offers
+from qmsla_qir.readouts.compile import TESTS
+from qmsla_qir.readouts.estimates import z_score
+
+_DEFAULT_ERROR = 0.01  # of the cheapest test's scale
+
+
+def show_tests(trace: Trace | None, budget: Budget, target: str | None, as_json: bool) -> None:
+    if trace is None:
+        raise QmslaError("--tests compares the ways to read a trace. Give the matrices of one.")
+    made, reasons = offers(trace, TESTS.values())
+    best = min((offer for offer in made if offer.is_signed), key=lambda o: o.cost, default=made[0])
+    error = budget.error or _DEFAULT_ERROR * sum(p.manifest.scale for p in best.programs) or 1.0
+    rows = []
+    for offer in made:
+        try:
+            rows.append({**_row(offer, budget, error, target), "auto": offer is best})
+        except QmslaError as reason:
+            reasons[offer.test.name] = reason
+    refused = {name: str(reason) for name, reason in reasons.items()}
+    if as_json:
+        say_json(
+            {"expression": trace.expression, "error": error, "tests": rows, "refused": refused}
+        )
+        return
+    head = "test", "gives", "qubits", "two-qubit gates", "depth", "scale", f"shots for ±{error:.2g}"
+    cells = [
+        (
+            row["test"] + f", {row['programs']} programs" * (row["programs"] > 1),
+            row["gives"],
+            row["qubits"],
+            f"{row['two_qubit_gates']:,}",
+            f"{row['two_qubit_depth']:,}",
+            f"{row['scale']:.4g}",
+            f"{row['shots']:,}" if row["shots"] < 10**9 else f"{row['shots']:.1e}",
+            "← auto" * row["auto"],
+        )
+        for row in rows
+    ]
+    for line in table([(*head, ""), *cells]):
+        say(line)
+    for name, why in refused.items():
+        say(f"Not {name}: {why}")
+
+
+def _row(offer: Offer, budget: Budget, error: float, target: str | None) -> dict[str, Any]:
+    """Return a test's cost. The shots follow from the variance that `auto` weighs too."""
+    batch = fitted_batch(as_batch(offer.work, Budget()), target)
+    ratio = min(z_score(budget.confidence) * planned_error(batch.plan) / error, 1e70)
+    return {
+        "test": offer.test.name,
+        "gives": "value" if offer.is_signed else "magnitude",
+        "programs": len(batch.programs),
+        "qubits": max(program.qubits_in_use for program in batch.programs),
+        "two_qubit_gates": max(program.manifest.two_qubit_gates for program in batch.programs),
+        "two_qubit_depth": max(program.circuit.two_qubit_depth() for program in batch.programs),
+        "scale": sum(program.manifest.scale for program in batch.programs),
+        "shots": math.ceil(batch.plan.shots * ratio**offer.test.order),
+    }

@@ -1,0 +1,89 @@
+"""Weighing the tests against each other."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.mirror import Correlator, Expectation, mirror
+from qmsla_qir.program.rewrite import Product
+from qmsla_qir.program.trace import Trace
+from qmsla_qir.readouts.protocol import Test
+
+
+class Offer(NamedTuple):
+    """What one test makes of a trace."""
+
+    test: Test
+    work: Compiled | Batch
+
+    @property
+    def programs(self) -> tuple[Compiled, ...]:
+        return (self.work,) if isinstance(self.work, Compiled) else self.work.programs
+
+    @property
+    def is_signed(self) -> bool:
+        return all(program.manifest.part for program in self.programs)
+
+    @property
+    def cost(self) -> tuple[float, int, float]:
+        """√(two-qubit gates × variance at t = 0) with the shots shared out well; then its parts.
+
+        The tilt is left out, since noise punishes gates by more than this product shows.
+        """
+        manifests = [replace(program.manifest, tilt=0.5) for program in self.programs]
+        spreads = [m.scale * math.sqrt(self.test.variance(m)) for m in manifests]
+        gates = [m.two_qubit_gates for m in manifests]
+        product = sum(spread * math.sqrt(n) for spread, n in zip(spreads, gates, strict=True))
+        return float(f"{product:.12g}"), max(gates, default=0), sum(spreads)
+
+
+def offers(trace: Trace, tests: Iterable[Test]) -> tuple[list[Offer], dict[str, QmslaError]]:
+    """Return the program of each test that applies, and why each other one does not."""
+    made, refused = [], {}
+    for test in tests:
+        try:
+            made.append(Offer(test, test.checked(trace)))
+        except QmslaError as error:
+            refused[test.name] = error
+    return [*map(signed, made)] if is_positive(trace) else made, refused
+
+
+def cheapest(trace: Trace, tests: Iterable[Test]) -> Offer:
+    """Return the cheapest offer of the signed value, or raise the first test's refusal."""
+    positive = is_positive(trace)
+    made, refused = offers(
+        trace, (t for t in tests if t.order == 2 and (positive or "part" in t.takes))
+    )
+    if not made:
+        raise next(iter(refused.values()))
+    return min(made, key=lambda offer: offer.cost)
+
+
+def signed(offer: Offer) -> Offer:
+    """Return an offer for a trace that cannot be negative: its magnitude is its value."""
+    if offer.is_signed or offer.test.order != 2 or not isinstance(offer.work, Compiled):
+        return offer
+    manifest = replace(offer.work.manifest, part="real", real=True)
+    return offer._replace(work=offer.work.described(manifest))
+
+
+def is_positive(trace: Trace) -> bool:
+    """Whether each term is a positive multiple of some Tr(M†·M)."""
+    return all(map(_is_positive, trace.terms))
+
+
+def _is_positive(term: Product) -> bool:
+    if (found := mirror(term)) is None:
+        return False
+    value = complex(found.coefficient)
+    if isinstance(found, Correlator) and (found.before + found.after).strip("I"):
+        return False
+    if isinstance(found, Expectation):
+        value *= found.observable.terms.get((0, 0), 0) * (len(found.observable.terms) == 1)
+    return value.real > 0 and not value.imag

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 
 import qmsla_qir as qmsla
@@ -155,3 +156,83 @@ def test_every_test_gives_numpys_value_simplified_or_not(ring, seed, size):
         plain, short = (check(factors, expected, test, simplify) for simplify in (False, True))
         assert short.num_qubits <= plain.num_qubits
         assert short.two_qubit_gates <= plain.two_qubit_gates
+
+
+def kicked(size, steps, angle=0.6):
+    circuit = QuantumCircuit(size)
+    for _ in range(steps):
+        circuit.rx(angle, circuit.qubits)
+        for qubit in [*range(0, size - 1, 2), *range(1, size - 1, 2)]:
+            circuit.rzz(0.5, qubit, qubit + 1)
+    return circuit
+
+
+@pytest.mark.parametrize(
+    "text, size, value",
+    [
+        ("ntr(Z U.H Z U)", (5, 14), -0.088892902),
+        ("ntr(U Z U.H Z)", (5, 14), -0.088892902),
+        ("V = U.H pauli(X12) U; ntr(Z V.H Z V)", (5, 32), 0.431086477),
+        ("ntr((pauli(X12) U Z U.H)^2)", (5, 32), 0.431086477),
+    ],
+)
+def test_light_cones_of_a_kicked_chain(text, size, value):
+    program = qmsla.compile(f"Z = pauli(Z10); U = unitary(W); {text}", {"W": kicked(20, 4)})
+    assert (program.num_qubits, program.two_qubit_gates) == size
+    assert file_value(program) == pytest.approx(value, abs=1e-9)
+    assert "15 of 20 qubits" in program.manifest["removed"]
+
+
+def test_the_published_echo(samples):
+    text = "O = pauli(Z52 Z59 Z72); U = unitary(W); ntr(O U.H O U)"
+    program = qmsla.compile(text, {"W": samples / "public/ole_49x648.qasm"})
+    assert (program.num_qubits, program.two_qubit_gates, program.scale) == (44, 214, 1)
+
+
+def test_a_cut_sees_only_the_gates_near_it(samples):
+    state = qasm2.load(samples / "circuits/brickwork_100x6.qasm")
+    for kept in range(50), range(50, 100):
+        program = qmsla.trace([qmsla.density(state, list(kept))] * 2, test="direct")
+        assert (program.num_qubits, program.two_qubit_gates) == (20, 43)
+    assert file_value(program) == pytest.approx(0.779288207, abs=1e-9)
+
+
+def test_each_trace_of_a_sum_is_simplified():
+    circuit, text = (
+        kicked(4, 1),
+        "U = unitary(W); tr(pauli(Z0) U.H pauli(Z0) U) - 2i*tr(U.H U) + tr(A)",
+    )
+    u, z, a = Operator(circuit).data, np.diag([1, -1] * 8), np.array([[1, 2j], [3, 4]])
+    program = qmsla.compile(text, {"W": circuit, "A": a})
+    assert file_value(program) == pytest.approx(np.trace(z @ u.conj().T @ z @ u) - 32j + 5)
+    assert program.manifest["removed"] == "24 of 24 two-qubit gates and 3 of 4 qubits"
+
+
+def test_a_fidelity_cancels_the_gates_that_its_states_share():
+    first, second = (kicked(4, 1, angle).compose(kicked(4, 5)) for angle in (0.3, 0.9))
+    program = qmsla.trace([qmsla.density(first), qmsla.density(second)], test="direct")
+    assert not program.two_qubit_gates
+    assert file_value(program) == pytest.approx(np.cos(0.3) ** 8)
+
+
+def test_idle_qubits_may_outnumber_the_range_of_a_float():
+    wide = QuantumCircuit(3000).compose(kicked(3, 2), [5, 1500, 2999])
+    program = qmsla.compile("ntr(unitary(W))", {"W": wide})
+    assert file_value(program) == pytest.approx(np.trace(Operator(kicked(3, 2)).data) / 8)
+
+
+def test_unbound_angles_pass_through():
+    theta = Parameter("θ")
+    text = "U = unitary(W); ntr(pauli(Z3) U.H pauli(Z3) U)"
+    program = qmsla.compile(text, {"W": kicked(12, 2, theta)}, test="overlap", measure=False)
+    assert program.num_qubits == 6
+    found = Statevector(program.to_qiskit().assign_parameters([0.7])).data[0] * program.scale
+    u, z = Operator(kicked(7, 2, 0.7)).data, SparsePauliOp("IIIZIII").to_matrix()
+    assert found == pytest.approx(np.trace(z @ u.conj().T @ z @ u) / 128)
+
+
+def test_arrays_are_left_alone():
+    rng = np.random.default_rng(0)
+    unitary = qmsla.matrix(np.linalg.qr(random_matrix(rng, 4, 4))[0])
+    factors = [random_matrix(rng, 4, 3), random_matrix(rng, 3, 4), unitary]
+    assert qmsla.trace(factors).to_qasm3() == qmsla.trace(factors, simplify=False).to_qasm3()

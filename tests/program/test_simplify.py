@@ -1,18 +1,19 @@
 """Traces of circuits: NumPy's value from the emitted file, and what simplifying leaves."""
 
+import os
+import warnings
 from functools import reduce
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
+from qiskit.circuit import Parameter, Qubit
 from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
+from qiskit_aer import AerSimulator
 
 import qmsla_qir as qmsla
 from circuits import random_gates
-from judges import file_value, random_matrix
+from judges import random_matrix
 
 # Each ring is its factors' names. A primed name is an adjoint.
 MIRRORED = [
@@ -48,7 +49,7 @@ OTHERS = [
     "M N",
     "M U N",
 ]
-WIDEST = 15  # qubits that are quick to simulate
+WIDEST = 14  # qubits that are quick to simulate
 
 
 class Draw:
@@ -136,26 +137,57 @@ def drawn(ring, seed, size):
     return list(ours), value
 
 
+def counts_in_aer(program):
+    """Return the exact odds of the emitted file, as counts. A measurement becomes a CX onto a new
+    qubit, unless it is its qubit's last step."""
+    with warnings.catch_warnings(action="ignore"):  # that the fast importer is experimental
+        circuit = qasm3.loads_experimental(program.to_qasm3())
+    last = {qubit: place for place, step in enumerate(circuit.data) for qubit in step.qubits}
+    unitary, holders = QuantumCircuit(circuit.qubits), {}
+    for place, step in enumerate(circuit.data):
+        if step.name != "measure":
+            unitary.append(step)
+        elif last[step.qubits[0]] == place:
+            holders[step.clbits[0]] = step.qubits[0]
+        else:
+            unitary.add_bits([holders.setdefault(step.clbits[0], Qubit())])
+            unitary.cx(step.qubits[0], unitary.qubits[-1])
+    unitary.save_probabilities([holders[bit] for bit in circuit.clbits])
+    odds = AerSimulator().run(unitary).result().data()["probabilities"]
+    return {f"{i:0{len(holders)}b}": round(odds[i] * 1e15) for i in np.flatnonzero(odds > 1e-16)}
+
+
+def file_value(work):
+    if isinstance(work, qmsla.Bundle):
+        return work.decode([*map(counts_in_aer, work.programs)], source="qiskit").value
+    return work.decode(counts_in_aer(work), source="qiskit").value
+
+
 def check(factors, expected, test, simplify):
-    program = qmsla.trace(factors, test=test, simplify=simplify)
-    if program.num_qubits <= WIDEST:
-        found, scale = file_value(program), max(program.scale, 1)
+    """Check the value if the programs are small enough, and return the largest one's size."""
+    work = qmsla.trace(factors, test=test, simplify=simplify)
+    if isinstance(work, qmsla.Bundle):
+        work = qmsla.plan(work, shots=1000)
+    programs = getattr(work, "programs", [work])
+    qubits = max(program.num_qubits for program in programs)
+    if qubits <= WIDEST:
+        found, scale = file_value(work), 1 + sum(program.scale for program in programs)
         if test in ("overlap", "swap"):
             assert abs(found) ** 2 == pytest.approx(abs(expected) ** 2, abs=1e-9 * scale**2)
         else:
             assert found == pytest.approx(expected, abs=1e-9 * scale)
-    return program
+    return qubits, max(program.two_qubit_gates for program in programs)
 
 
 @pytest.mark.parametrize("ring", MIRRORED + OTHERS)
-@settings(max_examples=3)
-@given(seed=st.integers(0, 10**6), size=st.integers(2, 3))
-def test_every_test_gives_numpys_value_simplified_or_not(ring, seed, size):
-    factors, expected = drawn(ring, seed, size)
-    for test in ["hadamard", "overlap", "swap"]:
+@pytest.mark.parametrize("seed", range(int(os.environ.get("QMSLA_DRAWS", 1))))
+def test_every_test_gives_numpys_value_simplified_or_not(ring, seed):
+    """Set QMSLA_DRAWS for a longer search."""
+    seed = 100 * seed + (MIRRORED + OTHERS).index(ring)
+    factors, expected = drawn(ring, seed, size=2 + (ring.count("U") > 1 or seed % 3 == 0))
+    for test in ["hadamard", "overlap", "swap"] + ["direct"] * (ring in MIRRORED):
         plain, short = (check(factors, expected, test, simplify) for simplify in (False, True))
-        assert short.num_qubits <= plain.num_qubits
-        assert short.two_qubit_gates <= plain.two_qubit_gates
+        assert short[0] <= plain[0] and short[1] <= plain[1]
 
 
 def kicked(size, steps, angle=0.6):

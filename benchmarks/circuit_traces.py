@@ -122,13 +122,14 @@ def rows() -> Iterator[Row]:
         yield Row(name, program, hadamard_test(unitary), most)
 
     # With a Pauli on every qubit at both ends, no light cone leaves anything out.
-    every = " ".join(f"X{qubit}" for qubit in range(12))
+    every = " ".join("XY"[qubit % 3 == 0] + str(qubit) for qubit in range(12))
     text = f"P = pauli({every}); U = unitary(W); ntr(P U.H P U)"
     for file in "kicked_12x4", "heisenberg_12x4":
         deep = sample(file).repeat(10).decompose()
-        name = f"no cone: `{file}` ten times, with X on every qubit"
+        name = f"no cone: `{file}` ten times, with X or Y on every qubit"
         by_hand = deep.copy()
-        by_hand.h(by_hand.qubits)
+        by_hand.sdg(range(0, 12, 3))
+        by_hand.h(range(12))
         yield Row(name, ours(text, deep), measured(by_hand, range(12)))
 
 
@@ -158,9 +159,11 @@ def times() -> int:
     def emit(path: Path) -> float:
         return seconds(lambda: qmsla.compile(ECHO, {"W": path}, test="direct").to_qasm3())
 
-    ours, theirs = emit(ECHO_FILE), seconds(lambda: level_3(qasm3.load(ECHO_FILE)))
+    start, circuit = time.process_time(), qasm3.load(ECHO_FILE)
+    loading, transpiling = time.process_time() - start, seconds(lambda: level_3(circuit))
+    ours, theirs = emit(ECHO_FILE), loading + transpiling
     print(f"\nThe echo, from its file to OpenQASM 3: {ours:.2f} s.")
-    print(f"Qiskit loads it and transpiles it at level 3 in {theirs:.2f} s.")
+    print(f"Qiskit loads it in {loading:.2f} s; level 3 takes {transpiling:.2f} s more.")
     head, register, body = ECHO_FILE.read_text().partition("qubit[156] q;")
     with tempfile.TemporaryDirectory() as folder:
         longer = Path(folder, "longer.qasm")  # a turn between the copies keeps them from cancelling

@@ -53,6 +53,9 @@ class Branches:
         read = [output.size for output in manifest.outputs if output.role != "zero"]
         if sum(read) != (sum(self._sizes[1:]) if manifest.outputs else 0):
             raise NotARingError
+        kinds = [factor.role for factor in manifest.factors]
+        if kinds.count("prepare") != kinds.count("project") or "project" not in kinds:
+            raise NotARingError
         for f in manifest.factors:
             if f.switch not in (None, *bit) or not bit.keys().isdisjoint(own_wires(f)):
                 raise NotARingError

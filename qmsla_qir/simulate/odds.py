@@ -82,6 +82,18 @@ class ExactSimulator(ABC):
         return self._bases[program]
 
 
+def signed_odds(hit: float, mean: float, square: float | None = None) -> Odds:
+    """Return odds for shots that count 0 unless they hit, with this mean and mean square.
+
+    A sum of Pauli strings gives a shot one of many sizes. Here all have the same, such that both
+    the mean and the variance are exact.
+    """
+    size = 1.0
+    if square is not None and hit > 0:
+        size = math.sqrt(max(square / hit, (mean / hit) ** 2, 1e-30))
+    return {Outcome(sign, size=size): (hit + (-1) ** sign * mean / size) / 2 for sign in (0, 1)}
+
+
 def _drawn(odds: Odds, shots: int, random: np.random.Generator) -> Tally:
     weights = np.clip([*odds.values(), 1 - sum(odds.values())], 0, 1)
     counts = random.multinomial(shots, weights / weights.sum()).tolist()

@@ -26,7 +26,7 @@ from qmsla_qir.simulate.networks.fuse import fused
 from qmsla_qir.simulate.networks.network import Network
 from qmsla_qir.simulate.networks.rings import Link, is_pauli_sum, ring_networks
 from qmsla_qir.simulate.networks.wiring import SIGNS, Reading, amplitude_network, mean_networks
-from qmsla_qir.simulate.odds import ExactSimulator, Odds
+from qmsla_qir.simulate.odds import ExactSimulator, Odds, signed_odds
 from qmsla_qir.simulate.simulator import Forecast, check_forecast, patiences
 
 _FOR_SPREAD = 2.0  # seconds that the exact variance of a sum of Pauli strings is worth
@@ -104,11 +104,7 @@ class _Ring:
 
 
 class _Means:
-    """The means that the tallies follow from: of a hit, of the sign, and of each with the axis.
-
-    A sum of Pauli strings gives a shot one of many sizes. Shots are drawn with one size, such that
-    both the mean and the variance are exact.
-    """
+    """The means that the tallies follow from: of a hit, of the sign, and of each with the axis."""
 
     def __init__(self, program: Compiled) -> None:
         manifest, circuit = program.manifest, program.circuit
@@ -131,7 +127,7 @@ class _Means:
         self._hit, self._square = mean(hit, bool(hit.zero)), None
         self._signed = [(1.0, mean(signed))]
         self._by_axis = [mean(r._replace(bits=[*r.bits, *axis])) for r in (hit, signed) if axis]
-        if terms := getattr(manifest, "observable", ()):
+        if terms := manifest.observable:
             bits = sorted({bit for term in terms for bit in term.bits}) or [0]
             strings = np.array([np.isin(bits, term.bits) for term in terms], int)
             if chain := chain_of(strings, np.array([term.weight for term in terms]), SIGNS):
@@ -150,7 +146,7 @@ class _Means:
         self.contractions += [self._square] if self._square else []
 
     def odds(self) -> Odds:
-        hit, size = _value(self._hit).real, 1.0
+        hit = _value(self._hit).real
         signed = sum(weight * _value(each).real for weight, each in self._signed)
         if self._by_axis:
             axis, both = (_value(each).real for each in self._by_axis)
@@ -160,15 +156,12 @@ class _Means:
                 for s in (0, 1)
                 for a in (0, 1)
             }
-        if self._square and hit > 0:
-            size = math.sqrt(max(_value(self._square).real / hit, (signed / hit) ** 2, 1e-30))
         if self._is_rough:
             warn(
                 "The variance of this sum of Pauli strings is too costly to simulate, so each shot "
                 "counts ±1. The mean is exact, and a device would give a narrower interval."
             )
-        rest = (0, 0, size) if self._square else ()
-        return {Outcome(s, *rest): (hit + (-1) ** s * signed / size) / 2 for s in (0, 1)}
+        return signed_odds(hit, signed, self._square and _value(self._square).real)
 
 
 def _is_quick(contraction: Contraction) -> bool:

@@ -49,11 +49,7 @@ def odds_from_aer(program):
 def moments(odds):
     """The chance of each axis, and with it the mean and the mean square of a shot's value."""
     return [
-        sum(
-            p * ((-1) ** o.sign * getattr(o, "size", 1)) ** power
-            for o, p in odds.items()
-            if o.axis == axis
-        )
+        sum(p * ((-1) ** o.sign * o.size) ** power for o, p in odds.items() if o.axis == axis)
         for power in range(3)
         for axis in (0, 1)
     ]
@@ -88,8 +84,7 @@ def test_random_programs_have_the_odds_that_aer_gives(kind, number):
     flat = Compiled(replace(compiled.manifest, factors=(), blocks=()), compiled.circuit)
     assert moments(TensorBackend().odds(compiled)) == pytest.approx(expected, abs=1e-10)
     assert moments(TensorBackend().odds(flat)) == pytest.approx(expected, abs=1e-10)
-    if not compiled.manifest.bits("left") or number == 3:
-        assert moments(RingBackend().odds(compiled)) == pytest.approx(expected, abs=1e-10)
+    assert moments(RingBackend().odds(compiled)) == pytest.approx(expected, abs=1e-10)
 
 
 def test_a_sum_of_traces():
@@ -107,3 +102,31 @@ def test_a_routed_programs_own_gates_have_the_odds_of_its_source(target, tmp_pat
     routed = qmsla.load(tmp_path / "routed.qasm")._compiled
     found = TensorBackend().odds(Compiled(routed.manifest, routed.circuit))
     assert moments(found) == pytest.approx(moments(odds_from_aer(program)), abs=1e-10)
+
+
+def direct_inputs():
+    rng = np.random.default_rng(5)
+    circuits = {name: random_circuit(3, 4, seed=seed) for seed, name in enumerate("UC")}
+    h = SparsePauliOp(["XYI", "XIZ", "IYZ"], [0.5, -1, 0.7])
+    return {"A": random_matrix(rng, 8, 3), "B": random_matrix(rng, 8, 2), "H": h, **circuits}
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "is_half"),
+    [
+        ("tr(A.H H A)", {}, True),
+        ("tr(A.H pauli(Y0 X2) A)", {}, True),
+        ("tr(A A.H B B.H)", {}, True),
+        ("tr(density(C) H)", {}, True),
+        ("tr(density(C, 0:2)^2)", {}, True),
+        ("tr(H^3)", {}, True),
+        ("V = unitary(U); tr(V.H H V)", {"simplify": False}, True),
+        ("V = unitary(U); tr(pauli(Y0 Z1) V.H pauli(X1) V)", {}, False),
+        ("tr(unitary(U))", {"test": "hadamard", "reuse_qubits": True}, False),
+    ],
+)
+def test_coins_and_measured_halves_have_the_odds_that_aer_gives(text, options, is_half):
+    program = qmsla.compile(text, direct_inputs(), **{"test": "direct", **options})
+    expected = moments(odds_from_aer(program))
+    for simulator in [TensorBackend(), RingBackend()][: 1 + is_half]:
+        assert moments(simulator.odds(program._compiled)) == pytest.approx(expected, abs=1e-10)

@@ -99,7 +99,7 @@ class Job:
     @property
     def spent(self) -> float:
         """The seconds that the sparse state has had."""
-        return self._sparse.spent if self._sparse else 0.0
+        return self._sparse.spent if self.blocks and self._sparse else 0.0
 
     @cached_property
     def _dense_seconds(self) -> float:

@@ -52,12 +52,6 @@ def trace(matrices: Sequence[Simulated]) -> complex:
     return complex((reduce(times, arrays[:half]) * reduce(times, arrays[half:]).T).sum())
 
 
-def squared_norm(matrices: Sequence[Simulated]) -> float:
-    """Return the squared Frobenius norm of a product."""
-    adjoints = [flipped(matrix, transpose=True, conjugate=True) for matrix in reversed(matrices)]
-    return trace([*adjoints, *matrices]).real
-
-
 def seconds_for_strings(matrices: Sequence[Paulis]) -> float:
     """Return the most that `trace` takes on Pauli sums. Equal strings often make it far less."""
     return min(_as_strings(matrices), _as_entries(matrices))
@@ -92,13 +86,17 @@ def as_array(matrix: Simulated) -> Any:
     from scipy.sparse import csr_array
 
     if isinstance(matrix, Paulis):
-        qubits = matrix.terms.num_qubits
-        found = "Writing out a Pauli sum beside other matrices takes a state of {} qubits"
-        check_limit("simulated_qubits", qubits + int(math.log2(_diagonals(matrix))), found, _CURE)
+        check_written_out(matrix)
         return matrix.entries()
     if isinstance(matrix, Sparse):
         return csr_array((matrix.values, (matrix.rows, matrix.cols)), matrix.shape)
     return matrix
+
+
+def check_written_out(matrix: Paulis) -> None:
+    qubits = matrix.terms.num_qubits + int(math.log2(_diagonals(matrix)))
+    found = "Writing out a Pauli sum beside other matrices takes a state of {} qubits"
+    check_limit("simulated_qubits", qubits, found, _CURE)
 
 
 def from_array(array: Any) -> Simulated:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -16,14 +16,14 @@ from qmsla_qir.encode.matrices import Array
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.simulate.branches import Setting, digest, own_blocks
 from qmsla_qir.simulate.factors.bell import Paulis
-from qmsla_qir.simulate.factors.job import Job, Simulated, Wires
+from qmsla_qir.simulate.factors.job import Found, Job, Simulated, Wires
 from qmsla_qir.simulate.factors.products import flipped, trace
 from qmsla_qir.simulate.factors.walks import Walk, repeats_of
 from qmsla_qir.simulate.networks.fuse import fused
 from qmsla_qir.simulate.networks.wiring import amplitude_network
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Source:
     """Where a factor's matrix comes from: a walk's recurrence, or else all its gates."""
 
@@ -32,6 +32,23 @@ class Source:
     transposed: bool
     steps: Walk | None = None
     degree: int = 1
+    conjugated: bool = False
+
+    @classmethod
+    def of(cls, matrix: Simulated) -> Source:
+        """Return a source for a matrix that is known."""
+        rows, cols = (size.bit_length() - 1 for size in matrix.shape)
+        job = Job([], Wires(rows, cols, 0, False), "a known matrix")
+        job.found = Found(matrix, np.zeros(1, int))
+        return cls(lambda: job, 1, False)
+
+    @property
+    def conjugate(self) -> Source:
+        return replace(self, conjugated=not self.conjugated)
+
+    @property
+    def adjoint(self) -> Source:
+        return replace(self.conjugate, transposed=not self.transposed)
 
     @property
     def walk(self) -> Walk | None:
@@ -50,12 +67,13 @@ class Source:
     @property
     def phase(self) -> complex:
         """What the factor has beside `matrix`."""
-        return self.own_phase * ((self.walk and self.walk.phase) or 1) ** (self.degree - 1)
+        phase = self.own_phase * ((self.walk and self.walk.phase) or 1) ** (self.degree - 1)
+        return phase.conjugate() if self.conjugated else phase
 
     def matrix(self) -> Simulated:
         walk = self.walk
         plain = walk.polynomials.polynomial(self.degree) if walk else self.job.result.matrix
-        return flipped(plain, transpose=self.transposed, conjugate=False)
+        return flipped(plain, transpose=self.transposed, conjugate=self.conjugated)
 
 
 class Store:
@@ -112,17 +130,28 @@ def _kept_phase(block: Circuit) -> complex | None:
 
 
 def ring_trace(sources: Sequence[Source]) -> complex:
-    """Return the trace of the factors' product. A walk closed by identities needs no matrix."""
-    phase = complex(np.prod([source.phase for source in sources]))
+    """Return the trace of the factors' product."""
+    phase, value = complex(np.prod([source.phase for source in sources])), _walk_trace(sources)
+    return phase * (trace([source.matrix() for source in sources]) if value is None else value)
+
+
+def _walk_trace(sources: Sequence[Source]) -> complex | None:
+    """Return the trace of a walk, or of its adjoint times it, that only identities close."""
     walks = [source for source in sources if source.walk]
-    if len(walks) == 1 and (walk := walks[0].walk):
-        masks = [_as_identity(source.matrix()) for source in sources if not source.walk]
-        known = [mask for mask in masks if mask]
-        if len(known) == len(masks) and all(np.array_equal(m[1], known[0][1]) for m in known):  # type: ignore[arg-type]
-            value = walk.polynomials.trace(walks[0].degree, known[0][1] if known else None)
-            if value is not None:
-                return phase * value * complex(np.prod([size for size, _ in known]))
-    return phase * trace([source.matrix() for source in sources])
+    if not walks or len(walks) > 2 or not (walk := (last := walks[-1]).walk) or last.conjugated:
+        return None
+    masks = [_as_identity(source.matrix()) for source in sources if not source.walk]
+    known = [mask for mask in masks if mask]
+    rows = known[0][1] if known else None
+    if len(known) < len(masks) or not all(np.array_equal(own, rows) for _, own in known):  # type: ignore[arg-type]
+        return None
+    if len(walks) == 1:
+        value = walk.polynomials.trace(last.degree, rows)
+    elif walks[0].adjoint != last:
+        return None
+    elif (value := walk.polynomials.trace(2 * last.degree, rows)) is not None:  # 2Tₖ² = T₂ₖ + 1
+        value = (value + (2 ** walk.jobs[0].wires.rows if rows is None else len(rows))) / 2
+    return None if value is None else value * complex(np.prod([size for size, _ in known]))
 
 
 def _as_identity(matrix: Simulated) -> tuple[complex, Array | None] | None:

@@ -17,9 +17,9 @@ from qmsla_qir.draw.figures import PICTURES
 from qmsla_qir.encode.states.choose import CHOICES
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import METHODS, Budget
-from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.formats.write import SUFFIXES
 from qmsla_qir.limits import check_limit
+from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.program.options import PARTS, Options
 from qmsla_qir.program.ring import PLACEMENTS
 from qmsla_qir.readouts.compile import CHOICES as TESTS

@@ -170,7 +170,9 @@ def test_every_kind_is_valid_qir_that_declares_what_it_uses(any_program, target)
         qubits.update(ids if "__qis__" in name else [])
     assert max(qubits) < pyqir.required_num_qubits(main) == any_program.num_qubits
     assert sorted(measured) == records == list(range(pyqir.required_num_results(main)))
-    assert ("adaptive" in text) == (any_program._compiled.needs_reset or "quantinuum" in str(target))
+    assert ("adaptive" in text) == (
+        any_program._compiled.needs_reset or "quantinuum" in str(target)
+    )
 
 
 def test_a_plain_circuit_keeps_its_phase_and_device_gates(tmp_path):

@@ -13,10 +13,9 @@ import numpy as np
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.estimate.plan import Budget, plan
-from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.estimate.spectral.routes import ROUTES, Candidate, Goal, Powers, Route, Setting
 from qmsla_qir.limits import limit
-from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.bundle import DEFAULT_SHOTS, Batch
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.progress import tracked
 from qmsla_qir.readouts.compile import sampled_test

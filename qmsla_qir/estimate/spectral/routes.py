@@ -31,13 +31,13 @@ from qmsla_qir.encode.blocks import Encoding
 from qmsla_qir.encode.matrices import Array, PauliSum, Sparse
 from qmsla_qir.encode.product_formula import Term
 from qmsla_qir.estimate.plan import Budget
-from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.estimate.spectral.basis import Basis
 from qmsla_qir.estimate.spectral.fitting import least_weight
 from qmsla_qir.estimate.spectral.functions import Function
 from qmsla_qir.estimate.spectral.polynomials import Curve, recentred
 from qmsla_qir.estimate.spectral.spectrum import Interval, Spectrum
 from qmsla_qir.limits import check_limit
+from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.options import Options
 from qmsla_qir.program.rewrite import Product

@@ -13,6 +13,10 @@ H = SparsePauliOp(["XZI", "IIY", "III"], [0.5, -2, 1]).to_matrix()
         ("h.csv", "label,coefficient\nXZI,0.5\nIIY,-2\nIII,1"),
         ("h.csv", "coefficient,label\n0.5,XZI\n-2,IIY\n1,III"),
         ("h.pauli", "XZI 0.5\nIIY -2\nIII"),
+        ("h.csv", "pauli,re,im,note\nXZI,0.5,0,a\nIIY,-2,0,b\nIII,1,0,c"),
+        ("h.txt", "Z1 X2 0.5\nY0 -2\nI 1"),
+        ("h.txt", "H = 0.5 X2 Z1 - 2 Y0 + 1"),
+        ("h.txt", "0.5*(PauliX(wires=[2]) @ PauliZ(wires=[1])) + 2j*Z(0) @ X(0) + Identity(0)"),
         ("h.pauli", "0,5;XZI\n-2;IIY\n1;III"),
         ("h.pauli", "+ 0.5 * XZI\n- 2 * IIY\n+ 1.0D0 * III"),
         ("h.pauli", "H = 0.5*XZI - 2*IIY + III"),
@@ -26,6 +30,11 @@ H = SparsePauliOp(["XZI", "IIY", "III"], [0.5, -2, 1]).to_matrix()
 )
 def test_layouts(files, name, contents):
     assert_allclose(files.matrix(name, contents), H)
+
+
+def test_pauli_strings_are_never_dropped_as_labels(files):
+    assert "line 1, column 1: 'XX' is a Pauli" in files.refusal("a.csv", "XX,1,2,3\nXY,4,5,6")
+    assert "line 1, column 3: 'XX' is a Pauli" in files.refusal("a.csv", "1,2,XX\n4,5,ZY")
 
 
 def test_a_wide_sum_is_never_a_matrix(files):

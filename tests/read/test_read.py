@@ -151,6 +151,14 @@ def test_limits_stop_a_file_that_expands(files, name, make, limit):
         assert f"--limit {limit}=N" in files.refusal(name, make())
 
 
+def test_a_workbook_with_xml_entities_is_refused(files):
+    with zipfile.ZipFile(io.BytesIO(SAMPLES["a.xlsx"])) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    sheet = "xl/worksheets/sheet1.xml"
+    members[sheet] = b'<!DOCTYPE w [<!ENTITY n "2">]>' + members[sheet].replace(b">2<", b">&n;<")
+    assert "XML entities" in files.refusal("a.xlsx", saved(zipped, members))
+
+
 def test_a_missing_file_a_folder_and_an_empty_file(files):
     (files.folder / "folder.csv").mkdir()
     assert "Check the path" in files.refusal("missing.csv")

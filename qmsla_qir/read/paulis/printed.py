@@ -20,7 +20,7 @@ LISTS = re.compile(
     r"\A\s*+(?:\w+ *= *)?"
     r"""(?:(?:\w+\.)?(?:SparsePauliOp|PauliList)(?:\.\w+)?\(|\[\s*+\(['"]|[\[{\s]++'[IXYZ])"""
 )
-_CALL = r"(?:\w+\.)?(?:Pauli)?(I(?:dentity)?|[XYZ])\(((?:[^()\n]|\([^()\n]{0,40}\)){0,200}+)\)"
+_CALL = r"(?:\w{1,20}\.)?(?:Pauli)?(I(?:dentity)?|[XYZ])\(((?:[^()\n]|\([^()\n]{0,40}\)){0,200}+)\)"
 CALLS = re.compile(rf"\A(?:\s*+#.*+\n)*+(?:\s*\w+ *=)?[-+*()\s0-9.ejI]{{0,300}}?{_CALL}")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?j?"
 _TOKEN = re.compile(rf"#.*|{_CALL}|{_NUMBER}|\S")

@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 
 from qmsla_qir.encode.matrices import PauliSum
-from qmsla_qir.read.numerals import is_number
+from qmsla_qir.read.numerals import is_label, is_number
 from qmsla_qir.read.paulis.terms import Term, is_operator, pauli_sum
-from qmsla_qir.read.source import quote
+from qmsla_qir.read.source import counted, quote
 from qmsla_qir.read.tables.grid import Grid
 from qmsla_qir.read.tables.triplets import IMAGINARY, REAL
 
@@ -37,6 +37,10 @@ def pauli_table(grid: Grid) -> PauliSum | None:
     counts = [row[0] for row in rows] == [*map(str, range(len(rows)))]
     if column and width > 2 and _INDEX.fullmatch(header[0]) and (start or counts):
         others.remove(0)
+    remarks = [c for c in others if all(is_label(r[c]) and not is_operator(r[c]) for r in rows)]
+    others = [c for c in others if c not in remarks]
+    if not others:
+        return None
     parts = [c for p in (REAL, IMAGINARY) for c in others if re.fullmatch(p, header[c], re.I)]
     named = len(parts) == len(others) == 2
     if not (asked or named) and _name_rows(body, header, labels, others):
@@ -52,6 +56,7 @@ def pauli_table(grid: Grid) -> PauliSum | None:
             message = f"{quote(label)} is no Pauli string. Use the letters I, X, Y and Z."
             raise source.error(body.place(row, column), message)
     values = body.values(width, parts if named else others) @ [1, 1j][: len(others)]
+    source.notes += [f"{counted(len(remarks), 'column')} of words dropped"] * bool(remarks)
     source.notes += [f"header dropped ({quote(grid.lines[start - 1])})"] * bool(start)
     terms = zip(map(body.place, range(len(body))), labels, values.tolist(), strict=True)
     return pauli_sum(source, [Term(*term) for term in terms])

@@ -179,6 +179,8 @@ class Grid:
             message = f"{quote(cell)} has another decimal mark than the rest. Use one throughout."
         else:
             message = f"{quote(cell)} is not a finite number. Correct it."
+            if column == 0 and is_label(cell):
+                message += " If this column names the rows, give --row-names yes."
         return self.source.error(self.place(row, column), message)
 
 

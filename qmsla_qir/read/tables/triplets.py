@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from qmsla_qir.encode.matrices import Sparse
-from qmsla_qir.read.numerals import is_label, is_number
+from qmsla_qir.read.numerals import is_label
 from qmsla_qir.read.source import counted
 from qmsla_qir.read.tables.entries import LARGEST_INDEX, first_listed, whole_indices
 from qmsla_qir.read.tables.grid import Grid, split
@@ -37,9 +37,11 @@ def named_columns(grid: Grid) -> tuple[int, list[int]] | None:
             for name in _NAMES
         ]
         columns = [column for column in named if column >= 0]
-        if min(named[:2]) < 0 or len(cells) != len(header):
+        square = len(grid) - start == len(cells) and max(map(len, header)) == 1
+        if min(named[:2]) < 0 or len(cells) != len(header) or square:
             continue
         others = [c for c, cell in enumerate(header) if cell and c not in columns]
+        others = [c for c in others if not is_label(cells[c])]  # remarks
         if named[2] < 0 and len(others) == 1 and header[named[0]].lower().startswith("row"):
             columns.insert(2, others.pop())
         if not others and all(re.fullmatch(r"[0-9]+(\.0*(e.*)?)?", cells[c]) for c in columns[:2]):
@@ -51,17 +53,16 @@ def triplet_matrix(grid: Grid) -> Sparse:
     """Read each entry's row, column, and value or its real and imaginary parts. Repeats add."""
     source, options = grid.source, grid.source.options
     has_header = all(map(is_label, grid.cells(0))) if options.header is None else options.header
-    width = len(grid.cells(-1))
-    start, columns = named_columns(grid) or (int(has_header), list(range(width)))
-    if (
-        not 2 <= len(columns) <= 4
-        or start == len(grid)
-        or not is_number(grid.cells(-1)[columns[0]])
-    ):
-        raise grid.error(-1, "an entry needs a row, a column and a value. Correct it.")
+    start, columns = named_columns(grid) or (int(has_header), [])
+    width = len(grid.cells(start)) if start < len(grid) else 0
+    columns = columns or list(range(width))
+    if not 2 <= len(columns) <= 4:
+        raise grid.error(
+            start - (not width), "an entry is a row, a column and a value. Correct it."
+        )
     body = grid.part(start)
     source.check_entries(len(body))
-    table = body.values(len(body.cells(0)), columns)
+    table = body.values(width, columns)
     base = int(table[:, :2].real.min() > 0) if options.index_base is None else options.index_base
     rows, cols = whole_indices(body, table[:, :2], base, options.shape or (LARGEST_INDEX,) * 2).T
     values = table[:, 2] if len(columns) > 2 else np.ones(len(body))

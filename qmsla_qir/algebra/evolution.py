@@ -89,8 +89,8 @@ def hermitian_terms(h: Expression) -> tuple[int, tuple[Term, ...]]:
             f"evolve needs a Pauli sum, and {h.name} is none. Give a SparsePauliOp, a Pauli file, "
             "or a sum such as pauli(Z0 Z1) + 0.5*pauli(X0)."
         )
-    largest = max(map(abs, source.terms.values()), default=0)
-    if any(abs(c.imag) > 1e-12 * largest for c in source.terms.values()):
+    largest = max((abs(c) for string, c in source.terms.items() if any(string)), default=0)
+    if any(abs(c.imag) > 1e-12 * max(largest, abs(c)) for c in source.terms.values()):
         raise QmslaError(
             f"{h.name} is not Hermitian, so it cannot be evolved. Give real coefficients."
         )

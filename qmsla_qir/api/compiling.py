@@ -16,6 +16,7 @@ from qmsla_qir.arguments import checked, converted
 from qmsla_qir.errors import check_choice
 from qmsla_qir.estimate.spectral.measured import Measured, holds_moments
 from qmsla_qir.formats import load as loading
+from qmsla_qir.language.parse import last_statement
 from qmsla_qir.language.problem import InputFile, evaluated
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
@@ -23,7 +24,7 @@ from qmsla_qir.program.options import Options
 from qmsla_qir.program.rewrite import Product
 from qmsla_qir.program.trace import Trace
 from qmsla_qir.read.options import ReadOptions
-from qmsla_qir.readouts.compile import compile_state, compile_sum
+from qmsla_qir.readouts.compile import compile_formula, compile_state, compile_sum
 
 
 @checked
@@ -87,7 +88,8 @@ def compile(expression: str, inputs: Mapping[str, Any] | None = None, **options:
     """Return what measures an expression, such as `"tr(rho^2 H) / tr(rho^2)"`.
 
     `inputs` gives each name a matrix, a state, a circuit, a file's path, a number or a Qiskit
-    `Parameter`. The options are those of `trace`, but `test` is "auto" by default.
+    `Parameter`. The options are those of `trace`, but `test` is "auto" by default. A formula of
+    traces gives a `Bundle`, which takes a budget as a program does.
     """
     kinds = {field.name: str(field.type) for field in fields(Options)}
     for name, given in options.items():
@@ -96,8 +98,10 @@ def compile(expression: str, inputs: Mapping[str, Any] | None = None, **options:
     value = evaluated(expression, inputs or {})
     if isinstance(value, Expression):
         return Program(compile_state(value, Options(**options)))
-    assert isinstance(value, list)
-    return _traced(value, Options(**{"test": "auto", **options}))
+    chosen = Options(**{"test": "auto", **options})
+    if isinstance(value, list):
+        return _traced(value, chosen)
+    return _holding(compile_formula(last_statement(expression), *value, chosen), chosen)
 
 
 @checked
@@ -125,9 +129,12 @@ def load(path: str | os.PathLike[str]) -> Program | Bundle | Moments:
 
 
 def _traced(products: Sequence[Product], options: Options) -> Program | Bundle:
-    made = held(compile_sum(Trace(products, options)))
-    if isinstance(made, Program):
-        made._keeps_tilt = options.tilt is not None
+    return _holding(compile_sum(Trace(products, options)), options)
+
+
+def _holding(work: Compiled | Batch, options: Options) -> Program | Bundle:
+    made = held(work)
+    made._keeps_tilt = options.tilt is not None
     return made
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import TYPE_CHECKING, Any
 
-from qmsla_qir.arguments import checked
+from qmsla_qir.arguments import checked, converted
 from qmsla_qir.counts.read import read_counts
 from qmsla_qir.devices.fit import for_target
 from qmsla_qir.devices.targets import find_target
@@ -68,6 +70,16 @@ class Program:
         """Return the QIR text, in the dialect of `target` if one is named."""
         return b"".join(render(fitted(self._compiled, target), "qir")).decode()
 
+    @checked
+    def bind(self, values: Mapping[Any, Any]) -> Program:
+        """Return the program with numbers for its unbound angles, without compiling it again.
+
+        A key is a Qiskit `Parameter`, its name, or a `ParameterVector` with a list of numbers.
+        """
+        twin = copy(self)
+        twin._compiled = self._compiled.bound(_by_name(values, [self._compiled]))
+        return twin
+
     def to_qiskit(self) -> QuantumCircuit:
         """Return the Qiskit circuit. Its metadata holds the manifest, under the key "qmsla"."""
         return self._compiled.to_qiskit()
@@ -119,7 +131,14 @@ class Bundle:
     """
 
     def __init__(self, batch: Batch) -> None:
-        self._batch = batch
+        self._batch, self._keeps_tilt = batch, False
+
+    @checked
+    def bind(self, values: Mapping[Any, Any]) -> Bundle:
+        """Return the bundle with numbers for its unbound angles, as `Program.bind` takes them."""
+        twin = copy(self)
+        twin._batch = self._batch.bound(_by_name(values, self._batch.programs))
+        return twin
 
     @property
     def programs(self) -> list[Program]:
@@ -153,6 +172,24 @@ class Bundle:
     def __repr__(self) -> str:
         plan = self._batch.plan
         return f"<Bundle for {plan.expression}: {len(plan.members)} programs, {plan.shots:,} shots>"
+
+
+def _by_name(values: Mapping[Any, Any], programs: Sequence[Compiled]) -> dict[str, float]:
+    named = {}
+    for key, value in values.items():
+        listed = converted(key.name, "Sequence", value) if hasattr(key, "params") else [value]
+        parameters = getattr(key, "params", [key])
+        if len(listed) != len(parameters):
+            raise QmslaError(f"{key.name} has {len(parameters)} angles. Give a number for each.")
+        for name, number in zip(map(str, parameters), listed, strict=True):
+            named[name] = converted(name, "float", number)
+            if not math.isfinite(named[name]):
+                raise QmslaError(f"{name} cannot be {number}. Give a finite number.")
+    known = {name for p in programs for name in p.unbound | p.declared - p.values.keys()}
+    if unknown := named.keys() - known:
+        has = f"Choose from {', '.join(sorted(known)):.200}" if known else "It has none to bind"
+        raise QmslaError(f"The program has no unbound parameter {min(unknown):.60}. {has}.")
+    return named
 
 
 def fitted(program: Compiled, target: str | None) -> Compiled:

@@ -12,11 +12,13 @@ from qmsla_qir.api.program import fitted, fitted_batch
 from qmsla_qir.api.running import as_batch
 from qmsla_qir.cli.command import Command, note, say_json
 from qmsla_qir.cli.options import (
+    Sweep,
     budget_options,
     compile_options,
     input_arguments,
     json_option,
     output_options,
+    sweep_option,
 )
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import summary
@@ -32,6 +34,7 @@ from qmsla_qir.version import __version__
 
 @click.command(cls=Command)
 @input_arguments
+@sweep_option
 @output_options
 @compile_options
 @budget_options
@@ -41,6 +44,7 @@ from qmsla_qir.version import __version__
 def emit(
     inputs: Sequence[str],
     expression: str | None,
+    sweep: Sweep,
     output: str | None,
     format: str | None,
     target: str | None,
@@ -65,18 +69,22 @@ def emit(
         format_for(output, format)
     if as_json and output is None:
         raise QmslaError("--json and the program cannot share standard output. Add -o FILE.")
-    found = get_work(inputs, expression, reading, options)
+    found = get_work(inputs, expression, reading, options, sweep=sweep)
     work = found.program
     if isinstance(work, Batch) and work.is_open and not zipped:
         raise QmslaError(
-            f"{work.plan.expression} takes {len(work.programs)} programs with this test. Write "
-            "them as a bundle with -o FILE.zip, or use --test hadamard for one program."
+            f"{work.plan.expression} takes {len(work.programs)} programs. Write them as a bundle "
+            "with -o FILE.zip"
+            + ("." if work.plan.quantities else ", or use --test hadamard for one.")
         )
-    if zipped or replace(budget, shots=None, error=None, confidence=0.95) != Budget():
+    if (
+        zipped
+        or replace(budget, shots=None, error=None, relative_error=None, confidence=0.95) != Budget()
+    ):
         work = as_batch(work, budget)
     write(work, output, format, target, as_json)
     found.advise()
-    if isinstance(work, Compiled) and (budget.shots or budget.error):
+    if isinstance(work, Compiled) and (budget.shots or budget.error or budget.relative_error):
         plan = as_batch(work, budget).plan
         note(f"Run it for {plan.shots:,} shots, which give about ±{planned_error(plan):.2g}.")
 

@@ -12,10 +12,12 @@ from qmsla_qir.api.running import as_batch
 from qmsla_qir.cli.command import Command, say, say_json, table
 from qmsla_qir.cli.compare import show_tests
 from qmsla_qir.cli.options import (
+    Sweep,
     budget_options,
     compile_options,
     input_arguments,
     json_option,
+    sweep_option,
     target_option,
 )
 from qmsla_qir.cli.reading import Reading, reading_options
@@ -34,6 +36,7 @@ from qmsla_qir.readouts.compile import sampled_test
 
 @click.command(cls=Command)
 @input_arguments
+@sweep_option
 @click.option("--draw", is_flag=True, help="Draw the ring, in the terminal or into -o FILE.")
 @click.option(
     "-o", "--output", type=click.Path(), metavar="FILE", help="The picture: .svg or .png."
@@ -48,6 +51,7 @@ from qmsla_qir.readouts.compile import sampled_test
 def inspect(
     inputs: Sequence[str],
     expression: str | None,
+    sweep: Sweep,
     draw: bool,
     output: str | None,
     tests: bool,
@@ -71,7 +75,7 @@ def inspect(
         inputs, output = [path for path in inputs if path != pictures[0]], pictures[0]
     if output is not None:
         check_picture_name(output)
-    found = get_work(inputs, expression, reading, options)
+    found = get_work(inputs, expression, reading, options, sweep=sweep)
     if tests:
         return show_tests(found.trace, budget, target, as_json)
     found.advise()

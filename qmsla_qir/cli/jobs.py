@@ -13,11 +13,13 @@ from qmsla_qir.api import remote
 from qmsla_qir.api.running import as_batch
 from qmsla_qir.cli.command import BadInput, Command, note, printable, say, say_json, table
 from qmsla_qir.cli.options import (
+    Sweep,
     budget_options,
     compile_options,
     confidence_option,
     input_arguments,
     json_option,
+    sweep_option,
 )
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import announce_job, show_result
@@ -41,6 +43,7 @@ class NotFinished(BadInput):
 
 @click.command(cls=Command)
 @input_arguments
+@sweep_option
 @click.option(
     "--target",
     metavar="NAME",
@@ -54,6 +57,7 @@ class NotFinished(BadInput):
 def submit(
     inputs: Sequence[str],
     expression: str | None,
+    sweep: Sweep,
     target: str | None,
     dry_run: bool,
     budget: Budget,
@@ -70,12 +74,14 @@ def submit(
       qmsla submit A.csv B.csv --target quantinuum.qpu.h2-1 --shots 2000 --dry-run
       qmsla submit trace.ll --target quantinuum.sim.h2-1e
     """
-    work, problem, _ = get_work(inputs, expression, reading, options, states_are_inputs=True)
+    work, problem, _ = get_work(
+        inputs, expression, reading, options, states_are_inputs=True, sweep=sweep
+    )
     batch = as_batch(work, budget)
     target = target or next((member.manifest.target for member in batch.plan.members), None)
     if target is None:
         raise QmslaError("No target is given. Add --target with a name from `qmsla targets`.")
-    products = None if problem is None else problem.states()
+    products = None if problem is None or sweep else problem.states()
     largest = largest_trace(products) if isinstance(products, list) else math.inf
     order = remote.prepared(batch, target, dry_run=dry_run)
     figures = forecast(order, largest)

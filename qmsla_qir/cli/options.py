@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import fields
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from qmsla_qir.draw.figures import PICTURES
 from qmsla_qir.encode.states.choose import CHOICES
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import METHODS, Budget
 from qmsla_qir.formats.write import SUFFIXES
-from qmsla_qir.limits import check_limit
+from qmsla_qir.language.problem import real_number
 from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.program.options import PARTS, Options
 from qmsla_qir.program.ring import PLACEMENTS
@@ -26,6 +25,7 @@ from qmsla_qir.readouts.compile import CHOICES as TESTS
 from qmsla_qir.simulate.cluster import Cluster
 from qmsla_qir.simulate.workers import using
 
+_MOST_POINTS = 10**5
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
@@ -62,20 +62,47 @@ class Count(click.types.IntParamType):
 
 def sweep_values(text: str, option: str) -> list[float]:
     """Return the numbers of A,B,C, or of FIRST:LAST:COUNT with both ends."""
-    try:
-        if ":" not in text:
-            return [float(part) for part in text.removesuffix(",").split(",")]
-        first, last, count = map(float, text.split(":"))
-        if not (count.is_integer() and count >= 1 and math.isfinite(last - first)):
-            raise ValueError
-    except ValueError:
-        raise QmslaError(
-            f"{option} cannot be {text!r}. Give numbers as in 0.1,0.2,0.5, or FIRST:LAST:COUNT as "
-            "in 0:2:21."
-        ) from None
-    check_limit("factors", count, f"{option} has {{}} values")
-    return [float(f"{value:.15g}") for value in np.linspace(first, last, int(count))]
+    with suppress(ValueError):
+        parts = text.split(":") if ":" in text else text.strip().removesuffix(",").split(",")
+        numbers = [real_number(each) for each in parts]
+        if ":" in text:
+            first, last, count = numbers
+            numbers = _evenly(first, last, count)
+        if numbers:
+            return numbers
+    raise QmslaError(
+        f"{option} has no values in {text!r}. Give FIRST:LAST:COUNT with a count from 1 to "
+        f"{_MOST_POINTS:,}, as in 0:2:21, or list them, as in 0.5,1,pi."
+    )
 
+
+class Values(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    """A name and its values."""
+
+    name = "NAME=VALUES"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[str, list[float]]:
+        name, _, text = (part.strip() for part in value.partition("="))
+        if not (name and text):
+            raise QmslaError(f"--sweep has no values in {value!r}. Name them, as in t=0:2:21.")
+        return name, sweep_values(text, f"--sweep {name}")
+
+
+def _evenly(first: float, last: float, count: float) -> list[float]:
+    """Return round numbers where they are meant: 0.3, and not 0.30000000000000004."""
+    steps = range(int(count)) if count.is_integer() and count <= _MOST_POINTS else ()
+    start, span = Fraction(repr(first)), Fraction(repr(last)) - Fraction(repr(first))
+    return [float(start + span * step / max(int(count) - 1, 1)) for step in steps]
+
+
+Sweep = Sequence[tuple[str, list[float]]]
+sweep_option = click.option(
+    "--sweep",
+    type=Values(),
+    multiple=True,
+    help="One result for each value of a parameter: t=FIRST:LAST:COUNT or t=A,B,C. Each gets the "
+    "whole budget.",
+)
 
 input_arguments = together(
     click.argument("inputs", nargs=-1, type=click.Path(), metavar="[NAME=]FILE..."),
@@ -163,6 +190,9 @@ budget_options = _grouped(
         shots_option,
         click.option(
             "--error", type=float, metavar="X", help="An absolute error to reach, instead."
+        ),
+        click.option(
+            "--relative-error", type=float, metavar="X", help="Or an error as a share of the value."
         ),
         confidence_option,
         click.option(

@@ -77,6 +77,10 @@ def summary(work: Compiled | Batch) -> str:
     text = cost(work)
     if isinstance(work, Batch):
         plan, before = work.plan, "" if work.plan.root == 1 else " before the root"
+        if any(quantity.formula and not any(quantity.weights) for quantity in plan.quantities):
+            return f"{text} The error of their {plan.shots:,} shots depends on the values."
+        if any(quantity.formula for quantity in plan.quantities):
+            before = ", by a local simulation that also shared them out"
         return f"{text} Their {plan.shots:,} shots give about ±{planned_error(plan):.2g}{before}."
     manifest = work.manifest
     if not manifest.scale:

@@ -10,12 +10,14 @@ import numpy as np
 from qmsla_qir.api.running import execute
 from qmsla_qir.cli.command import Command, note
 from qmsla_qir.cli.options import (
+    Sweep,
     backend_options,
     budget_options,
     compare_option,
     compile_options,
     input_arguments,
     json_option,
+    sweep_option,
 )
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import announce_job, cost, show_result
@@ -31,6 +33,7 @@ from qmsla_qir.program.options import Options
 
 @click.command(cls=Command)
 @input_arguments
+@sweep_option
 @budget_options
 @backend_options
 @compare_option
@@ -41,6 +44,7 @@ from qmsla_qir.program.options import Options
 def run(
     inputs: Sequence[str],
     expression: str | None,
+    sweep: Sweep,
     budget: Budget,
     backend: str | None,
     noise: float | None,
@@ -56,8 +60,11 @@ def run(
     Examples:
       qmsla run A.csv B.csv --shots 100000 --seed 1
       qmsla run -e 'tr(A^3)' A=graph.edges --error 0.5
+      qmsla run -e 'ntr(evolve(H, t, 8))' H=chain.pauli --sweep t=0:2:21 --plot curve.png
     """
-    work = get_work(inputs, expression, reading, options, states_are_inputs=True)
+    work = get_work(inputs, expression, reading, options, states_are_inputs=True, sweep=sweep)
+    if compare and sweep:
+        raise QmslaError("--compare takes one value. Give it as NAME=VALUE, in place of --sweep.")
     references = _references(work.problem, seed) if compare else []
     note(cost(work.program))
     work.advise()

@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import NamedTuple
 
 import click
 
+from qmsla_qir.algebra.evolution import UnboundError
 from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.cli.command import note
 from qmsla_qir.cli.reading import Reading
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.formats.load import is_ours, load
 from qmsla_qir.language.evaluate import Traces
+from qmsla_qir.language.parse import last_statement
 from qmsla_qir.language.problem import Problem
-from qmsla_qir.program.bundle import Batch
+from qmsla_qir.limits import check_limit
+from qmsla_qir.program.bundle import Batch, listed
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.options import Options
 from qmsla_qir.program.trace import Trace
-from qmsla_qir.readouts.compile import advice, compile_state, compile_sum
+from qmsla_qir.progress import tracked
+from qmsla_qir.readouts.compile import advice, compile_formula, compile_state, compile_sum
 
 
 class Work(NamedTuple):
@@ -35,12 +41,17 @@ class Work(NamedTuple):
 
 
 def read_problem(
-    inputs: Sequence[str], expression: str | None, reading: Reading, *, traced: bool = True
+    inputs: Sequence[str],
+    expression: str | None,
+    reading: Reading,
+    *,
+    traced: bool = True,
+    swept: Sequence[str] = (),
 ) -> Problem:
     """Read the inputs, and say what was read."""
     if not inputs and expression is None:
         raise QmslaError("No input is given. Name some matrix files, as in A.csv B.csv.")
-    problem = Problem(expression, inputs, reading.for_input, traced=traced)
+    problem = Problem(expression, inputs, reading.for_input, traced=traced, swept=swept)
     reading.check_used()
     for name, given in problem.inputs.items():
         note(f"{given.path if name == given.path else f'{name} = {given.path}'}: {given.summary}")
@@ -68,12 +79,13 @@ def get_work(
     options: Options,
     *,
     states_are_inputs: bool = False,
+    sweep: Sequence[tuple[str, Sequence[float]]] = (),
 ) -> Work:
     """Open one emitted file, or compile the inputs.
 
     With `states_are_inputs`, an emitted matrix state on its own stands for its trace.
     """
-    if len(inputs) == 1 and expression is None and is_ours(inputs[0]):
+    if len(inputs) == 1 and expression is None and not sweep and is_ours(inputs[0]):
         found = load(inputs[0])
         if not (states_are_inputs and isinstance(found, Compiled) and found.manifest.is_state):
             if _any_given(Options):
@@ -82,10 +94,27 @@ def get_work(
                     "cannot change it. Leave them out, or give the matrices."
                 )
             return Work(found, None)
-    problem = read_problem(inputs, expression, reading)
-    value = problem.states()
+    names = [name for name, _ in sweep]
+    problem = read_problem(inputs, expression, reading, swept=names)
+    if not sweep:
+        return _compiled(problem, options)
+    check_limit("factors", math.prod(len(values) for _, values in sweep), "The sweep has {} points")
+    grid = itertools.product(*(values for _, values in sweep))
+    points = [dict(zip(names, point, strict=True)) for point in grid]
+    try:
+        works = [_compiled(problem, options).program] * len(points)
+    except UnboundError:  # the value decides the gates, and not just their angles
+        works = [
+            _compiled(problem, options, point).program for point in tracked(points, "Compiling")
+        ]
+    bound = [work.bound(point) for work, point in zip(works, points, strict=True)]
+    return Work(listed(bound, points), problem)
+
+
+def _compiled(problem: Problem, options: Options, values: Mapping[str, float] = {}) -> Work:
+    value = problem.states(values)
     if isinstance(value, Traces):
-        raise QmslaError("Formulas of traces cannot be compiled yet. Give one trace.")
+        return Work(compile_formula(last_statement(problem.text), *value, options), problem)
     if not isinstance(value, Expression):
         trace = Trace(value, options)
         return Work(compile_sum(trace), problem, trace)

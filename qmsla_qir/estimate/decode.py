@@ -8,9 +8,11 @@ from dataclasses import replace
 from typing import Any
 
 from qmsla_qir.errors import QmslaError
+from qmsla_qir.estimate.propagate import propagated
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.estimate.results import Answer, Density, Results
 from qmsla_qir.program.bundle import Member, Plan, Quantity
+from qmsla_qir.program.formula import Formula
 from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally
 from qmsla_qir.readouts.compile import readout_of
@@ -44,6 +46,8 @@ def decode(plan: Plan, tallies: Sequence[Tally], confidence: float | None = None
         total = added([*estimates.values()], bounds=bounds)
         return _result(plan, tallies, total, dict.fromkeys(terms, 1.0))
     found = [_quantity(plan, quantity, terms, estimates, bounds) for quantity in plan.quantities]
+    if plan.single:
+        return replace(found[0][0], _evidence=(plan, tuple(tallies)))
     return (Results if plan.resolution is None else Density)(
         labels=tuple(quantity.labels for quantity in plan.quantities),
         **_spent(plan, tallies),
@@ -72,9 +76,41 @@ def _quantity(
         route=plan.route,
         degree=quantity.degree,
     )
+    if quantity.formula:
+        return _formula(own, [tally for _, tally in runs], quantity.formula, estimates, bounds)
     total = added([estimates[term].scaled(w) for term, w in weights.items()], bounds=bounds)
     result = _result(own, [tally for _, tally in runs], total, weights)
     return result, {term: w * estimates[term].stderr for term, w in weights.items()}
+
+
+def _formula(
+    plan: Plan,
+    tallies: Sequence[Tally],
+    formula: Formula,
+    estimates: Mapping[int, Estimate],
+    bounds: bool,
+) -> tuple[Result, dict[int, complex]]:
+    by_term = {m.term: m.manifest for m in plan.members if not m.calibrates}
+    biases = {term: manifest.encoding_error for term, manifest in by_term.items()}
+    found = propagated(formula, estimates, biases, plan.confidence, bounds=bounds)
+    result = replace(
+        _result(plan, tallies, Estimate(0, 0), dict.fromkeys(by_term, 0)),
+        value=found.value,
+        stderr=found.stderr,
+        interval=found.interval,
+        imag_interval=found.imag_interval,
+        part="both" if isinstance(found.value, complex) else "real",
+        encoding_error=found.bias,
+    )
+    warnings = [found.warning] * bool(found.warning) + [
+        f"The {m.test} test gives the magnitude of {m.expression}, which the formula takes for it."
+        for m in by_term.values()
+        if m.part is None
+    ]
+    # Without a bound, the size of the value says nothing. A trace measured whole needs no note.
+    whole = [replace(m, real=m.real or m.part != "real") for m in by_term.values()]
+    warnings += _warnings(replace(result, stderr=0.0) if found.warning else result, whole)
+    return replace(result, warnings=tuple(warnings)), {**found.moves}
 
 
 def _spent(plan: Plan, tallies: Sequence[Tally]) -> dict[str, Any]:

@@ -36,8 +36,20 @@ class Budget:
     def __post_init__(self) -> None:
         z_score(self.confidence)
         check_choice("method", self.method, METHODS)
-        if self.shots is not None and self.error is not None:
-            raise QmslaError("Both --shots and --error are given. Give a budget or an error.")
+        goals = {
+            "--shots": self.shots,
+            "--error": self.error,
+            "--relative-error": self.relative_error,
+        }
+        if len(given := [name for name, goal in goals.items() if goal is not None]) > 1:
+            raise QmslaError(
+                f"Both {given[0]} and {given[1]} are given. Give a budget or one error."
+            )
+        if self.relative_error is not None and not 0 < self.relative_error < 1:
+            raise QmslaError(
+                f"The relative error cannot be {self.relative_error}. Give a share of the value "
+                "between 0 and 1, such as 0.01."
+            )
         if self.shots is not None:
             if not (
                 isinstance(self.shots, Real) and 1 <= self.shots < 1e300 and not self.shots % 1

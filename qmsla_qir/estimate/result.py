@@ -57,11 +57,15 @@ class Result:
         object.__setattr__(self, "warnings", tuple(map(spoken, self.warnings)))
 
     def to_json(self) -> dict[str, Any]:
-        """Return what `--json` prints: every attribute, with `value` as `real` and `imag`."""
+        """Return what `--json` prints: every attribute, with `value` as `real` and `imag`.
+
+        JSON has no infinity, so the end of an unbounded interval is None.
+        """
         known = {
             k: v for k, v in vars(self).items() if k not in ("value", "_evidence") and v is not None
         }
-        return {"real": float(self.value.real), "imag": float(self.value.imag), **known}
+        facts = {"real": float(self.value.real), "imag": float(self.value.imag), **known}
+        return {name: _finite(value) for name, value in facts.items()}
 
     def __str__(self) -> str:
         name = {"magnitude": "|{}|", "imag": "Im {}"}.get(self.part, "{}").format(self.expression)
@@ -102,9 +106,15 @@ class Result:
         return lines + [f"Note: {warning}" for warning in self.warnings]
 
 
+def _finite(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def rounded(number: float, error: float) -> str:
     """Return a number down to the second digit of its error."""
-    if not error or not math.isfinite(error):
+    if not error or not math.isfinite(error + number):
         return f"{number:.12g}"
     last = math.floor(math.log10(error)) - 1
     if -10 < last < 6:

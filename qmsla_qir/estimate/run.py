@@ -3,25 +3,119 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from qmsla_qir.estimate.allocate import as_formula, floored, needs_values, planned
 from qmsla_qir.estimate.decode import decode
 from qmsla_qir.estimate.plan import Budget, plan
+from qmsla_qir.estimate.propagate import reach_of
+from qmsla_qir.estimate.result import Result
 from qmsla_qir.estimate.results import Answer, Results
-from qmsla_qir.program.bundle import Batch, Member
+from qmsla_qir.limits import check_limit
+from qmsla_qir.program.bundle import DEFAULT_SHOTS, Batch, Member, Work, gathered, shared
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.tally import Tally
+from qmsla_qir.progress import tracked
 from qmsla_qir.readouts.compile import TESTS
 from qmsla_qir.readouts.estimates import z_score
 from qmsla_qir.simulate.local import Local
 
 _LEAST_FOR_PILOT = 1000
+_FIRST_ROUND = 200  # shots for each trace, before anything is known of it
+
+
+def run_work(
+    work: Work, budget: Budget, backend: Local, random: np.random.Generator, *, pilot: bool
+) -> Answer:
+    """Run a program or an open batch. With `pilot`, a short first run may tune each program."""
+    if isinstance(work, Batch) and work.points:
+        for program in work.programs:
+            program.check_bound()
+        points = tracked([point for point, _ in work.points], "Running")
+        runs = [run_work(p, budget, backend, random, pilot=pilot)._evidence for p in points]
+        whole = gathered([Batch(plan, ()) for plan, _ in runs], [each for _, each in work.points])
+        return decode(whole.plan, [tally for _, tallies in runs for tally in tallies])
+    is_plain = budget.method == "sample" and not budget.calibrate
+    if is_plain and needs_values(work, budget):
+        return _in_rounds(as_formula(work), budget, backend, random, pilot)
+    if isinstance(work, Compiled) and not needs_values(work, budget):
+        work.check_bound()
+        return run_program(work, budget, backend, random, pilot=pilot and _is_untuned(work))
+    batch = planned(work, budget)
+    for program in batch.programs:
+        (program.base or program).check_bound()
+    return run_batch(batch, backend, random, budget.error, budget.relative_error)
+
+
+def _is_untuned(program: Compiled) -> bool:
+    return program.manifest.tilt == 0.5 and bool(program.manifest.factors)
+
+
+def _in_rounds(
+    work: Batch, budget: Budget, backend: Local, random: np.random.Generator, pilot: bool
+) -> Answer:
+    """Let the counts so far say which traces the next shots go to, and how many are needed."""
+    programs, count = list(work.programs), len(work.programs)
+    has_goal = budget.error is not None or budget.relative_error is not None
+    most = budget.shots or DEFAULT_SHOTS
+    first = _FIRST_ROUND if has_goal else max(most // 10 // count, min(most // count, 50), 1)
+    shots, done, tallies = [first] * count, np.zeros(count), defaultdict[Member, Tally](Tally)
+    while True:
+        due = [term for term in range(count) if shots[term]]
+        new = backend.sample([programs[t] for t in due], [shots[t] for t in due], random)
+        for term, tally in zip(due, new, strict=True):
+            tallies[Member(programs[term].manifest, 0, term)] += tally
+        members = tuple(member._replace(shots=tally.shots) for member, tally in tallies.items())
+        plan = replace(work.plan, members=members, confidence=budget.confidence, single=False)
+        results, done = cast(Results, decode(plan, [*tallies.values()])), done + shots
+        more = _still_needed(results[0], budget) * done.sum() if has_goal else most - done.sum()
+        if more <= 0:
+            return replace(results[0], _evidence=(replace(plan, single=True), (*tallies.values(),)))
+        if pilot and done.max() == first >= _FIRST_ROUND:
+            for term, (program, trial) in enumerate(
+                zip(work.programs, tallies.values(), strict=True)
+            ):
+                if _is_untuned(program):
+                    programs[term] = TESTS[program.manifest.test].tuned(program, trial)[0]
+        # The least error comes with shots in proportion to one shot's effect on the result.
+        weights = floored([abs(results._slopes[0][t]) * done[t] ** 0.5 for t in range(count)])
+        lacking = np.maximum((done.sum() + more) * np.divide(weights, sum(weights)) - done, 0)
+        shots = [n - 1 for n in shared(math.ceil(more) + count, lacking.tolist())]
+
+
+def _still_needed(result: Result, budget: Budget) -> float:
+    """Return the `_shortfall` of a result whose goal may be out of reach."""
+    reach, share = (
+        reach_of(result.value, result.interval, result.imag_interval),
+        budget.relative_error,
+    )
+    if reach == math.inf or (share and abs(result.value) < 3 * result.stderr):
+        what = "has an unbounded interval" if reach == math.inf else "cannot be told from 0"
+        cure = "Give --shots" if reach == math.inf else "Give an absolute --error"
+        check_limit(
+            "shots",
+            10 * result.shots,
+            f"{result.expression} still {what}, and would take {{}} shots",
+            cure,
+        )
+        return 9
+    error = budget.error or abs(result.value) * (share or 0)
+    bias = result.encoding_error * (2**0.5 if result.part == "both" else 1)
+    if bias >= error and result.stderr < bias / 30:
+        Budget(error=error).left_after(bias)
+    return 3 if bias >= error else _shortfall(result, error)
 
 
 def run_batch(
-    batch: Batch, backend: Local, random: np.random.Generator, error: float | None = None
+    batch: Batch,
+    backend: Local,
+    random: np.random.Generator,
+    error: float | None = None,
+    relative_error: float | None = None,
 ) -> Answer:
     """Run a plan. Given an `error`, run it again until the interval is that narrow."""
     shots, tallies = [m.shots for m in batch.plan.members], [Tally() for _ in batch.programs]
@@ -29,6 +123,8 @@ def run_batch(
         new = backend.sample(batch.programs, shots, random)
         tallies = [old + more for old, more in zip(tallies, new, strict=True)]
         result = decode(batch.plan, tallies)
+        if relative_error is not None and isinstance(result, Result):
+            error = relative_error * abs(result.value)
         if not (more := _shortfall(result, error)):
             return result
         shots = [math.ceil(more * tally.shots) for tally in tallies]
@@ -38,8 +134,7 @@ def _shortfall(result: Answer, error: float | None) -> float:
     """Return how many more shots the interval needs to be this narrow, as a share of those run."""
     if isinstance(result, Results):
         return max(_shortfall(each, error) for each in result)
-    parts = (result.value.real, result.interval), (result.value.imag, result.imag_interval)
-    reach = math.hypot(*(max(value - low, high - value) for value, (low, high) in parts))
+    reach = reach_of(result.value, result.interval, result.imag_interval)
     bias = (result.encoding_error + (result.polynomial_error or 0)) * (
         2**0.5 if result.part == "both" else 1
     )

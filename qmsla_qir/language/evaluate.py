@@ -59,6 +59,14 @@ def to_reference(
     return np.asarray(found)
 
 
+def to_number(tree: Node) -> complex:
+    """Return the value of an expression without inputs, such as `pi/2`."""
+    if names := {*tree.names()} - {"pi"}:
+        raise _error(tree, f"{names.pop()} is no number")
+    number = _Evaluator(STATES, lambda *_: None)._number(tree)
+    return complex(number if abs(number) < 1e308 else math.inf)
+
+
 class _Fitting(NamedTuple):
     """A matrix of Pauli strings, which is made for the size of its neighbours."""
 
@@ -327,15 +335,10 @@ class _Evaluator:
     def _formula(self, value: _Value) -> Formula:
         if not isinstance(value, list):
             return value if isinstance(value, Formula) else Formula("number", value=value.number)
-        parts = []
-        for trace in value:
-            part = Formula("number", value=complex(trace.number))
-            if trace.matrix is not None:
-                term = Formula("term", value=len(self.terms))
-                self.terms.append(trace._replace(number=1))
-                part = term if trace.number == 1 else Formula("product", (part, term))
-            parts.append(part)
-        return parts[0] if len(parts) == 1 else Formula("sum", tuple(parts))
+        traces = [trace for trace in value if trace.matrix is not None]
+        weights = {place: trace.number for place, trace in enumerate(traces, len(self.terms))}
+        self.terms += [trace._replace(number=1) for trace in traces]
+        return Formula.linear(weights, sum(t.number for t in value if t.matrix is None))
 
 
 def _is_number(value: _Multiple) -> bool:

@@ -76,6 +76,11 @@ def parse(text: str, inputs: Collection[str] = ()) -> Node:
     return tree
 
 
+def last_statement(text: str) -> str:
+    """Return what an expression computes, as its user wrote it."""
+    return " ".join(text.strip().rstrip(";").rpartition(";")[2].rpartition("=")[2].split())
+
+
 class _Token(NamedTuple):
     kind: str
     text: str

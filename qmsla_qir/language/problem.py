@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from numbers import Number
 from pathlib import Path
@@ -21,7 +21,7 @@ from qmsla_qir.encode.imported import is_circuit
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.formats.load import is_ours, load
-from qmsla_qir.language.evaluate import LookUp, Traces, to_reference, to_states
+from qmsla_qir.language.evaluate import LookUp, Traces, to_number, to_reference, to_states
 from qmsla_qir.language.parse import FUNCTIONS, WORDS, Node, parse
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.compiled import Compiled
@@ -39,6 +39,17 @@ class Input:
     def __init__(self, name: str, value: Any, options: ReadOptions | None = None) -> None:
         self.name, self.value, self.options = name, value, options or ReadOptions()
         self._states: dict[str, MatrixState] = {}
+        self.numbers: Mapping[str, Any] = {}
+
+    def bind(self, numbers: Mapping[str, Any]) -> None:
+        """Give a circuit's parameters the numbers, or the other parameters, of their names."""
+        self.numbers = numbers
+        if given := {p: numbers[p.name] for p in self.parameters if p.name in numbers}:
+            self.value = self.value.assign_parameters(given)
+
+    @property
+    def parameters(self) -> list[Any]:
+        return list(self.value.parameters) if hasattr(self.value, "assign_parameters") else []
 
     def state(self, form: str = "matrix") -> MatrixState:
         """Return the "matrix", the "unitary", or for a circuit its whole state as a "vector"."""
@@ -82,24 +93,31 @@ class InputFile(Input):
         if not is_circuit(self.value):
             return as_dense(self.value)
         unitary, whole = form == "unitary", form == "vector"
-        array, self.account = circuit_reference(self.path, self.options, unitary, whole=whole)
+        array, self.account = circuit_reference(
+            self.path, self.options, unitary, whole=whole, values=self.numbers
+        )
         return array
 
 
 def evaluated(text: str, given: Mapping[str, Any]) -> Expression | list[Product] | Traces:
     """Return the value of an expression on Python's objects. Any that it does not use are left."""
-    tree, inputs, numbers = parse(text, given), dict[str, Input](), {}
+    tree, inputs = parse(text, given), dict[str, Input]()
+    numbers = {n: x for n, x in given.items() if isinstance(x, Number) or hasattr(x, "is_symbol")}
     for name in tree.names():
         if name not in given and name not in _CONSTANTS:
             raise QmslaError(_no_input(name, f"Add {name!r} to the inputs"))
-        value = given.get(name)
-        if isinstance(value, Number) or hasattr(value, "is_symbol"):
-            numbers[name] = value
-        elif isinstance(value, str | os.PathLike):
-            inputs[name] = InputFile(name, value, ReadOptions())
-        elif name in given:
-            inputs[name] = Input(name, value)
-    return to_states(tree, _look_up(inputs, numbers, Input.state))
+        if name in given and name not in numbers:
+            is_path = isinstance(value := given[name], str | os.PathLike)
+            inputs[name] = InputFile(name, value, ReadOptions()) if is_path else Input(name, value)
+    return to_states(tree, _look_up(inputs, _shared(inputs.values(), numbers), Input.state))
+
+
+def _shared(inputs: Collection[Input], numbers: Mapping[str, Any]) -> dict[str, Any]:
+    """Bind the circuits, and return what each name stands for. One name is one parameter."""
+    shared = {**{p.name: p for given in inputs for p in given.parameters}, **numbers}
+    for given in inputs:
+        given.bind(shared)
+    return shared
 
 
 def _look_up(inputs: Mapping[str, Any], numbers: Mapping[str, Any], get: Any) -> LookUp:
@@ -147,10 +165,11 @@ class Problem:
     ) -> None:
         check_limit("factors", len(arguments), "There are {} inputs")
         given = [_named(argument) for argument in arguments]
-        self.numbers = {
+        self.numbers: dict[str, Any] = {
             name: n for name, text in given if name and (n := _number(text)) is not None
         }
         given = [(name, path) for name, path in given if name not in self.numbers]
+        self.text = expression or ""
         if expression is None:
             factors = tuple(Node("name", value=name or path) for name, path in given)
             self.tree = (
@@ -162,9 +181,23 @@ class Problem:
             self.tree = parse(expression, [*known, *(_name_of(*each) for each in given)])
             paths = _bound([name for name in self.tree.names() if name not in known], given)
         self.inputs = {n: InputFile(n, path, options(n, path)) for n, path in paths.items()}
+        angles = {p.name for given in self.inputs.values() for p in given.parameters}
+        for name in (*self.numbers, *swept):
+            if name not in {*angles, *self.tree.names()}:
+                known = f" The circuits have {', '.join(sorted(angles)):.200}." * bool(angles)
+                raise QmslaError(
+                    f"Nothing uses the parameter {name}. Leave it out, or correct it.{known}"
+                )
+            if name in self.inputs or [*self.numbers, *swept].count(name) > 1:
+                raise QmslaError(f"{name} is given twice. Leave one of them out.")
+        if swept:
+            from qiskit.circuit import Parameter
 
-    def states(self, values: Mapping[str, Any] = {}) -> Expression | list[Product] | Traces:
-        """Return the value, with these numbers or unbound parameters for the swept names."""
+            self.numbers |= {name: Parameter(name) for name in swept}
+        self.numbers = _shared(self.inputs.values(), self.numbers)
+
+    def states(self, values: Mapping[str, float] = {}) -> Expression | list[Product] | Traces:
+        """Return the value. Swept names are unbound in it, but for those in `values`."""
         return to_states(self.tree, _look_up(self.inputs, {**self.numbers, **values}, Input.state))
 
     def reference(self, trace: Callable[[Array], complex] = np.trace) -> Array | complex:
@@ -177,10 +210,16 @@ class Problem:
 
 def _number(text: str) -> float | None:
     """Return the finite number that an argument is, unless a file has that name."""
-    with suppress(ValueError):
-        if math.isfinite(float(text)) and not Path(text).exists():
-            return float(text)
+    with suppress(QmslaError):
+        return None if os.path.exists(text) else real_number(text)  # noqa: PTH110
     return None
+
+
+def real_number(text: str) -> float:
+    """Return a number as typed, such as `0.5` or `pi/4`."""
+    if (number := to_number(parse(text))).imag or not math.isfinite(number.real):
+        raise QmslaError(f"{text} is no finite real number.")
+    return number.real
 
 
 def _name_of(name: str | None, path: str) -> str:
@@ -213,7 +252,11 @@ def _bound(names: Sequence[str], given: Sequence[tuple[str | None, str]]) -> dic
     if len(missing) == len(spare) == len(given) == 1 and spare[0][0] is None:
         return {missing[0]: spare[0][1]}
     if missing:
-        raise QmslaError(_no_input(missing[0], f"Add {missing[0]}=FILE"))
+        raise QmslaError(
+            _no_input(
+                missing[0], f"Add {missing[0]}=FILE, or for a number {missing[0]}=0.5 or a --sweep"
+            )
+        )
     if spare:
         raise QmslaError(f"The expression does not use {spare[0][1]}. Use it, or leave it out.")
     return paths

@@ -6,15 +6,21 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.formula import Formula
 from qmsla_qir.program.manifest import Manifest, check_version
 
 FORMAT_VERSION = 2
-_NEW_IN_2 = ("quantities", "basis", "resolution")  # a plan without them is written as version 1
+_NEW_IN_2 = (
+    "quantities",
+    "basis",
+    "resolution",
+    "single",
+)  # a plan without them is written as version 1
 DEFAULT_SHOTS = 10_000
 
 
@@ -29,7 +35,10 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Quantity:
-    """One of a bundle's several results: offset + Σ weight·term."""
+    """One of a bundle's several results: offset + Σ weight·term, or else a formula of the terms.
+
+    A formula's weights are its slopes as far as they were known, and serve only to plan.
+    """
 
     expression: str
     terms: tuple[int, ...]
@@ -38,9 +47,23 @@ class Quantity:
     labels: dict[str, float] = field(default_factory=dict)  # what sets it apart, such as its beta
     polynomial_error: float | None = None
     degree: int | None = None
+    formula: Formula | None = None
+
+    def as_formula(self) -> Formula:
+        weights = dict(zip(self.terms, self.weights, strict=True))
+        return self.formula or Formula.linear(weights, self.offset)
+
+    def shifted(self, by: int) -> Quantity:
+        """Return the same quantity of terms that are numbered higher."""
+        formula = self.formula and self.formula.substituted(lambda t: Formula("term", (), t + by))
+        return replace(self, terms=tuple(term + by for term in self.terms), formula=formula)
 
     def to_json(self) -> dict[str, Any]:
-        return {**vars(self), "offset": [self.offset.real, self.offset.imag]}
+        offset, formula = (
+            [self.offset.real, self.offset.imag],
+            self.formula and self.formula.to_json(),
+        )
+        return {**vars(self), "offset": offset, "formula": formula}
 
     @classmethod
     def from_json(cls, data: Any, known: set[int]) -> Quantity:
@@ -51,7 +74,10 @@ class Quantity:
         if not (finite and len(known & {*terms}) == len(terms) == len(weights)):
             raise ValueError("impossible quantity")
         degree = None if data["degree"] is None else int(data["degree"])
-        return cls(str(data["expression"]), terms, weights, offset, labels, bound, degree)
+        formula = None if data.get("formula") is None else Formula.from_json(data["formula"])
+        if formula and formula.terms != sorted(terms):
+            raise ValueError("a formula of other terms")
+        return cls(str(data["expression"]), terms, weights, offset, labels, bound, degree, formula)
 
 
 @dataclass(frozen=True)
@@ -69,6 +95,7 @@ class Plan:
     quantities: tuple[Quantity, ...] = ()
     basis: dict[str, Any] | None = None  # which moments the terms are, if they are moments
     resolution: float | None = None  # if the quantities are a density of states
+    single: bool = False  # its one quantity is the result, and no list of one
 
     @property
     def shots(self) -> int:
@@ -109,10 +136,11 @@ class Plan:
                 quantities=tuple(Quantity.from_json(each, terms) for each in data["quantities"]),
                 basis=data["basis"] and dict(data["basis"]),
                 resolution=data["resolution"] and float(data["resolution"]),
+                single=bool(data.get("single")) and len(data["quantities"]) == 1,
             )
         except QmslaError:
             raise
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
+        except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
             raise QmslaError(
                 f"The manifest of {where} is damaged ({error}). Emit the bundle again."
             ) from error
@@ -125,6 +153,7 @@ class Batch:
     plan: Plan
     programs: tuple[Compiled, ...]
     is_open: bool = False  # its terms are one program each, and a budget may still plan them
+    points: tuple[tuple[Work, Mapping[str, float]], ...] = ()  # of an open sweep, with labels
 
     @classmethod
     def unplanned(cls, expression: str, programs: Sequence[Compiled], offset: complex) -> Batch:
@@ -138,6 +167,15 @@ class Batch:
         manifest = program.manifest
         return cls(Plan(manifest.expression, (Member(manifest, shots),), confidence), (program,))
 
+    @property
+    def values(self) -> Mapping[str, float]:
+        return {name: x for program in self.programs for name, x in program.values.items()}
+
+    def bound(self, values: Mapping[str, float]) -> Batch:
+        """Return the batch with these values for its programs' parameters."""
+        points = tuple((work.bound(values), labels) for work, labels in self.points)
+        return replace(self, programs=tuple(p.bound(values) for p in self.programs), points=points)
+
     def check_size(self) -> None:
         """Refuse programs that are too long to write out, before any is built."""
         gates = sum(program.size for program in self.programs)
@@ -148,6 +186,9 @@ class Batch:
         pairs = zip(self.plan.members, programs, strict=True)
         members = tuple(member._replace(manifest=program.manifest) for member, program in pairs)
         return Batch(replace(self.plan, members=members), tuple(programs), self.is_open)
+
+
+Work: TypeAlias = Compiled | Batch
 
 
 def shared(shots: int, weights: Sequence[float]) -> list[int]:
@@ -177,11 +218,37 @@ def gathered(batches: Sequence[Batch], labels: Sequence[Mapping[str, float]]) ->
         whole = Quantity(plan.expression, tuple(terms), (1.0,) * len(terms), plan.offset)
         whole = replace(whole, polynomial_error=plan.polynomial_error, degree=plan.degree)
         for each in plan.quantities or [whole]:
-            moved = tuple(first + term for term in each.terms)
-            quantities.append(replace(each, terms=moved, labels={**own, **each.labels}))
+            quantities.append(replace(each.shifted(first), labels={**own, **each.labels}))
         first += max(terms, default=-1) + 1
     names = list(dict.fromkeys(batch.plan.expression for batch in batches))
     name = names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
     routes = {batch.plan.route for batch in batches}
     route, confidence = routes.pop() if len(routes) == 1 else None, batches[0].plan.confidence
     return summed(batches, name, confidence=confidence, route=route, quantities=tuple(quantities))
+
+
+def in_formula(
+    expression: str,
+    formula: Formula,
+    batches: Sequence[Batch],
+    slopes: Sequence[float],
+    confidence: float = 0.95,
+) -> Batch:
+    """Return one batch whose value is the formula, with the value of batch i as its term i."""
+    whole = gathered(batches, [{}] * len(batches))
+    parts = whole.plan.quantities
+    weights = {term: s for part, s in zip(parts, slopes, strict=True) for term in part.terms}
+    formula = formula.substituted(lambda place: parts[place].as_formula())
+    quantity = Quantity(expression, (*weights,), (*weights.values(),), formula=formula)
+    plan = Plan(expression, whole.plan.members, confidence, quantities=(quantity,), single=True)
+    return Batch(plan, whole.programs)
+
+
+def listed(works: Sequence[Work], labels: Sequence[Mapping[str, float]]) -> Batch:
+    """Return programs or bundles as one job with a result for each. It is open if they all are."""
+    is_open = {not isinstance(work, Batch) or work.is_open for work in works}
+    if len(is_open) > 1:
+        raise QmslaError("The list mixes planned bundles with programs. Plan all of them, or none.")
+    batches = [w if isinstance(w, Batch) else Batch.of(w, DEFAULT_SHOTS) for w in works]
+    points = tuple(zip(works, labels, strict=True)) if True in is_open else ()
+    return replace(gathered(batches, labels), is_open=bool(points), points=points)

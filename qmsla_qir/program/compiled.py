@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
+from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
+from qmsla_qir.circuit.angles import Angles
 from qmsla_qir.circuit.gates import MEASURE, RESET, RZ, Circuit, join
-from qmsla_qir.errors import QmslaError
+from qmsla_qir.errors import QmslaError, on_command_line
 from qmsla_qir.program.interleave import interleaved
 from qmsla_qir.program.manifest import Manifest, Span
 
@@ -33,6 +36,9 @@ class Compiled:
     estimation, `base` is the Hadamard test that those gates would repeat. `source` is the program
     that a routed one came from, or a function that finds it.
     """
+
+    declared: frozenset[str] = frozenset()  # its inputs' parameters, which may have cancelled
+    values: Mapping[str, float] = MappingProxyType({})  # those that were bound
 
     def __init__(
         self,
@@ -143,11 +149,30 @@ class Compiled:
         circuit.metadata = {"qmsla": self.manifest.to_json()}
         return circuit
 
+    @cached_property
+    def _angles(self) -> Angles:
+        return Angles(self.circuit)
+
+    @property
+    def unbound(self) -> frozenset[str]:
+        return self._angles.names if self.circuit.is_symbolic else frozenset()
+
+    def bound(self, values: Mapping[str, float]) -> Compiled:
+        """Return the program with these values for its parameters. Other names are ignored."""
+        program = (
+            Compiled(self.manifest, self._angles.bound(values)) if self.unbound else copy(self)
+        )
+        program.declared, program.values = self.declared, {**values, **self.values}
+        return program
+
     def check_bound(self) -> None:
-        if self.circuit.is_symbolic:
+        if names := sorted(self.unbound):
+            cure = "Call bind() on the program, as in program.bind({{{!r}: 0.5}})."
+            if on_command_line.get():
+                cure = "Add {0}=0.5 to the inputs, or give several with --sweep {0}=0:1:11."
+            shown = ", ".join(names)[:200]
             raise QmslaError(
-                "The circuit has unbound parameters. Call assign_parameters() on the Qiskit "
-                "circuit first."
+                f"The circuit has unbound parameters: {shown}. {cure.format(names[0])}"
             )
 
 

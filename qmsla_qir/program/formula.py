@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from qmsla_qir.algebra.lowered import to_scale
+from qmsla_qir.program.rewrite import Product, first_turn, rewritten
 
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "1/": np.reciprocal,
@@ -30,13 +33,27 @@ class Formula(NamedTuple):
     operands: tuple[Formula, ...] = ()
     value: Any = None
 
-    def walk(self) -> Iterator[Formula]:
-        """Yield every part, each after its operands."""
-        for operand in self.operands:
-            yield from operand.walk()
-        yield self
+    @classmethod
+    def linear(cls, weights: Mapping[int, complex], offset: complex = 0) -> Formula:
+        """Return offset + Σ weight·term."""
+        parts = [cls("number", value=complex(offset))] * bool(offset or not weights)
+        for place, weight in weights.items():
+            term, number = cls("term", value=place), cls("number", value=complex(weight))
+            parts.append(term if weight == 1 else cls("product", (number, term)))
+        return parts[0] if len(parts) == 1 else cls("sum", tuple(parts))
 
-    def at(self, terms: Sequence[Any]) -> Any:
+    @property
+    def terms(self) -> list[int]:
+        inner = (term for operand in self.operands for term in operand.terms)
+        return [self.value] if self.kind == "term" else sorted({*inner})
+
+    def substituted(self, new: Callable[[int], Formula]) -> Formula:
+        """Return the formula with another in place of each term."""
+        if self.kind == "term":
+            return new(self.value)
+        return self._replace(operands=tuple(operand.substituted(new) for operand in self.operands))
+
+    def at(self, terms: Sequence[Any] | Mapping[int, Any]) -> Any:
         """Return the value, or an array of them if the terms are arrays. Real stays real."""
         if self.kind == "number":
             return np.asarray(self.value if self.value.imag else self.value.real)
@@ -58,15 +75,37 @@ class Formula(NamedTuple):
         return [self.kind, *own, *(operand.to_json() for operand in self.operands)]
 
     @classmethod
-    def from_json(cls, data: Any, terms: int) -> Formula:
-        """Return a formula of that many terms, or raise a ValueError."""
+    def from_json(cls, data: Any) -> Formula:
+        """Return the formula, or raise a ValueError."""
         match data:
             case ["number", int() | float() as real, int() | float() as imag]:
                 return cls("number", value=complex(real, imag))
-            case ["term", int(place)] if 0 <= place < terms:
+            case ["term", int(place)]:
                 return cls("term", value=place)
-            case ["power", int(power), operand] if power >= 0:
-                return cls("power", (cls.from_json(operand, terms),), power)
+            case ["power", int(power), operand] if 0 <= power < 2**31:
+                return cls("power", (cls.from_json(operand),), power)
             case [str(kind), first, *rest] if kind in _FOLDS or (kind in FUNCTIONS and not rest):
-                return cls(kind, tuple(cls.from_json(each, terms) for each in (first, *rest)))
+                return cls(kind, tuple(cls.from_json(each) for each in (first, *rest)))
         raise ValueError(f"{data!r:.60} is no formula")
+
+
+def distinct_traces(terms: Sequence[Product]) -> tuple[list[Product], list[Formula]]:
+    """Return the traces to measure, and each of the given ones as a formula of those.
+
+    A multiple of a ring, a turn of it and its adjoint are all known from one measurement.
+    """
+    traces, parts, places = list[Product](), [], dict[tuple[bytes, ...], int]()
+    for given in terms:
+        [term] = rewritten([given], split=False) or [given._replace(coefficient=0)]
+        key, adjoint = first_turn(term.factors), first_turn([a.H for a in term.factors[::-1]])
+        if key not in places and adjoint not in places:
+            places[key] = len(traces)
+            traces.append(term._replace(coefficient=1))
+        place = places[key if key in places else adjoint]
+        part = Formula("term", value=place)
+        part = part if key in places else Formula("conj", (part,))
+        number = term.coefficient * to_scale(term.weight / traces[place].weight, term.name)
+        parts.append(
+            part if number == 1 else Formula("product", (Formula("number", (), number), part))
+        )
+    return traces, parts

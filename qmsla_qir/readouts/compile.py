@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.circuit.angles import parameter_names
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.program.assemble import Draft, Step, assemble
-from qmsla_qir.program.bundle import Batch
+from qmsla_qir.program.bundle import DEFAULT_SHOTS, Batch, in_formula
 from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.formula import Formula, distinct_traces
 from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.mirror import mirror
 from qmsla_qir.program.options import Options
@@ -50,9 +53,26 @@ def sampled_test(manifest: Manifest) -> Test | None:
 def compile_sum(trace: Trace) -> Compiled | Batch:
     """Return the program for a sum of traces, or several if the direct test needs them."""
     check_choice("test", name := trace.options.test, CHOICES)
-    if name == "auto":
-        return cheapest(trace, TESTS.values()).work
-    return TESTS[name].checked(trace)
+    work = cheapest(trace, TESTS.values()).work if name == "auto" else TESTS[name].checked(trace)
+    leaves = {leaf for product in trace.given for a in product.factors for leaf in a.leaves()}
+    names = frozenset(n for leaf in leaves for n in parameter_names(getattr(leaf, "gates", None)))
+    for program in work.programs if isinstance(work, Batch) else [work]:
+        program.declared = names
+    return work
+
+
+def compile_formula(
+    expression: str, formula: Formula, terms: Sequence[Product], options: Options
+) -> Batch:
+    """Return the programs for a formula, as an open batch. Each trace is measured once."""
+    traces, parts = distinct_traces(terms)
+    works = [compile_sum(Trace([trace], options)) for trace in traces]
+    each = DEFAULT_SHOTS // len(works) or 1
+    batches = [work if isinstance(work, Batch) else Batch.of(work, each) for work in works]
+    batch = in_formula(
+        expression, formula.substituted(parts.__getitem__), batches, [0] * len(works)
+    )
+    return replace(batch, is_open=True)
 
 
 def compile_trace(products: Sequence[Product], options: Options) -> Compiled:

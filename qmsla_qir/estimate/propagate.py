@@ -1,0 +1,210 @@
+"""From the estimates of some traces to the estimate of a formula of them.
+
+The interval is the range of the formula over a ball of z standard errors around the estimates.
+For a sum that is the usual interval, for one trace it is the image of that trace's own, and for a
+ratio it is Fieller's. So it needs no linear approximation, and is unbounded where it must be.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from qmsla_qir.encode.matrices import Array
+from qmsla_qir.program.formula import Formula
+from qmsla_qir.readouts.estimates import Estimate, z_score
+
+Interval = tuple[float, float]
+_Function = Callable[[Array], Array]  # of points, one in each row
+_EVERYTHING = -math.inf, math.inf
+_LINE = np.r_[np.geomspace(1e-4, 0.02, 8), np.linspace(0.04, 1, 25)][:, None]
+_STEP = 0.1  # in standard errors, for differences
+
+
+class Propagated(NamedTuple):
+    value: complex  # a float if the formula is real
+    stderr: float
+    interval: Interval
+    imag_interval: Interval
+    bias: float  # how far the terms' biases can move it, to first order
+    moves: dict[int, float]  # how far a standard error of each term moves it
+    warning: str
+
+    @property
+    def reach(self) -> float:
+        return reach_of(self.value, self.interval, self.imag_interval)
+
+
+def reach_of(value: complex, real: Interval, imag: Interval) -> float:
+    """Return the farthest that the truth can lie from a value, within its intervals."""
+    parts = (value.real, real), (value.imag, imag)
+    reach = math.hypot(*(max(middle - low, high - middle) for middle, (low, high) in parts))
+    return reach if math.isfinite(reach + abs(value)) else math.inf
+
+
+def propagated(
+    formula: Formula,
+    estimates: Mapping[int, Estimate],
+    biases: Mapping[int, float],
+    confidence: float,
+    *,
+    bounds: bool = False,
+) -> Propagated:
+    """Return a formula of independent terms. With `bounds`, their intervals all hold at once."""
+    region = _Region({term: estimates[term] for term in formula.terms}, biases, confidence, bounds)
+    formula = region.guarded(formula)
+    whole = region.function(formula)
+    value = whole(region.centre[None])[0]
+    parts = [np.real, np.imag] if np.iscomplexobj(value) else [np.real]
+    ends = [
+        _EVERYTHING
+        if region.has_pole
+        else region.range(lambda points, part=part: part(whole(points)))
+        for part in parts
+    ]
+    with np.errstate(invalid="ignore"):
+        moved = [np.abs(whole(sign * region.unit_steps) - value) for sign in (1, -1)]
+    by_step = np.nan_to_num(np.maximum(*moved), nan=math.inf, posinf=math.inf).reshape(2, -1)
+    moves = dict.fromkeys(formula.terms, 0.0)
+    for (term, _), move in zip(region.axes, by_step[0].tolist(), strict=True):
+        moves[term] = math.hypot(moves[term], move)
+    stderr, imag = math.hypot(*moves.values()), ends[1] if ends[1:] else (0.0, 0.0)
+    bias = float(by_step[1].sum())
+    return Propagated(value.item(), stderr, ends[0], imag, bias, moves, region.warning)
+
+
+class _Region:
+    """Where the terms may truly lie. A point has a ball's coordinates, then a box's, for biases.
+
+    Each *axis* is the real or the imaginary part of one term.
+    """
+
+    def __init__(
+        self,
+        estimates: Mapping[int, Estimate],
+        biases: Mapping[int, float],
+        confidence: float,
+        bounds: bool,
+    ) -> None:
+        self.estimates, self.confidence, self.z = estimates, confidence, z_score(confidence)
+        spans = {
+            (term, unit): span
+            for term, each in estimates.items()
+            for unit, span in ((1, each.real), (1j, each.imag))
+            if any(span) or (unit == 1 and not any(each.imag))
+        }
+        self.axes, self.size, self.bounds = list(spans), len(spans), bounds
+        self.below, self.above = np.reshape([*spans.values()], (-1, 2)).T / self.z
+        self.biases = np.array([biases.get(term, 0.0) for term, _ in spans])
+        own = [estimates[term] for term, _ in spans]
+        errors = [
+            e.stderr * max(s) / (e.reach or 1) for e, s in zip(own, spans.values(), strict=True)
+        ]
+        steps = np.divide(errors, np.maximum(self.below, self.above) + 1e-300)
+        self.centre, self.unit_steps = (
+            np.zeros(2 * self.size),
+            np.diag(np.r_[steps, np.ones(self.size)]),
+        )
+        self.starts, self.has_pole, self.warning = [self.centre], False, ""
+
+    def function(self, formula: Formula) -> _Function:
+        def at(points: Array) -> Array:
+            ball, box = points[:, : self.size], points[:, self.size :]
+            shifts = ball * np.where(ball < 0, self.below, self.above) + box * self.biases
+            terms = {
+                t: e.value if e.value.imag else e.value.real for t, e in self.estimates.items()
+            }
+            for (term, unit), shift in zip(self.axes, shifts.T, strict=True):
+                terms[term] = terms[term] + unit * shift
+            return np.broadcast_to(formula.at(terms), len(points))
+
+        return at
+
+    def guarded(self, formula: Formula) -> Formula:
+        """Find the denominators and arguments that may be 0, and stop real arguments there."""
+        formula = formula._replace(operands=tuple(map(self.guarded, formula.operands)))
+        if formula.kind not in ("1/", "log", "log2", "sqrt") or self.has_pole:
+            return formula
+        [inside] = formula.operands
+        function = self.function(inside)
+        is_real = not np.iscomplexobj(function(self.centre[None]))
+        low, high = self.range(function if is_real else lambda points: np.abs(function(points)))
+        if not low <= 0 <= high or (formula.kind == "sqrt" and not is_real):
+            return formula
+        if formula.kind != "sqrt":
+            what = "A denominator" if formula.kind == "1/" else "A logarithm's argument"
+            self.warning = (
+                f"{what} cannot be told from 0, so the interval is unbounded. Take more shots."
+            )
+        self.has_pole = formula.kind == "1/" or not is_real
+        if self.has_pole:
+            return formula
+        doubled = Formula("sum", (inside, Formula("abs", (inside,))))
+        return formula._replace(
+            operands=(Formula("product", (Formula("number", value=0.5), doubled)),)
+        )
+
+    def range(self, function: _Function) -> Interval:
+        with np.errstate(all="ignore"):
+            radius = self._radius(function)
+            low, high = (
+                -self._highest(lambda p: -function(p), radius),
+                self._highest(function, radius),
+            )
+        # A search comes near a least value of 0, as of a size or a square, but never reaches it.
+        near = 1e-3 * (high - low) if math.isfinite(high - low) else 0
+        return 0.0 if 0 < low < near else low, 0.0 if -near < high < 0 else high
+
+    def _radius(self, function: _Function) -> float:
+        """Return z, or more where the contours bend, up to the radius for all terms at once."""
+        if self.bounds or self.size < 2:
+            return self.z
+        from scipy.special import chdtri
+
+        steps = _STEP * np.eye(self.size, 2 * self.size)
+        middle, up, down = function(self.centre[None])[0], function(steps), function(-steps)
+        slope = (up - down) / (2 * _STEP)
+        along = slope @ steps / np.linalg.norm(slope)
+        # The second differences across the slope are those along every axis, less that along it.
+        across = np.sum(up + down - 2 * middle) - np.sum(
+            function(np.array([along, -along])) - middle
+        )
+        curvature = abs(across) / _STEP**2 / np.linalg.norm(slope)
+        return float(
+            np.fmin(self.z + 1.25 * curvature, math.sqrt(chdtri(self.size, 1 - self.confidence)))
+        )
+
+    def _corners(self, directions: Array, radius: float) -> Array:
+        """Return the points of the region that lie farthest in these directions."""
+        ball, box = directions[..., : self.size], directions[..., self.size :]
+        lengths = np.abs(ball) if self.bounds else np.linalg.norm(ball, axis=-1, keepdims=True)
+        return np.concatenate(
+            [radius * ball / np.where(lengths, lengths, 1), np.sign(box)], axis=-1
+        )
+
+    def _highest(self, function: _Function, radius: float) -> float:
+        """Climb by Frank and Wolfe's method, from the centre and from the best of many corners."""
+        directions = np.random.default_rng(0).normal(size=(64, 2 * self.size))
+        points = np.r_[self.starts, self._corners(directions, radius)]
+        values, steps = function(points), 1e-3 * np.eye(2 * self.size)
+        found = []
+        for start in {0, int(np.argmax(values))}:
+            point, best, first = points[start], values[start], values[start]
+            for _ in range(40 if self.size else 0):
+                slope = np.subtract(*function(np.r_[point + steps, point - steps]).reshape(2, -1))
+                line = point + _LINE * (
+                    self._corners(np.nan_to_num(slope).clip(-1e150, 1e150), radius) - point
+                )
+                on_line = function(line)
+                gain = on_line.max() - best
+                if on_line.max() > best:
+                    point, best = line[np.argmax(on_line)], on_line.max()
+                if not gain > 1e-4 * abs(best - first):
+                    break
+            found.append((math.inf if np.isnan(best) else float(best), point))
+        best, point = max(found, key=lambda each: each[0])
+        self.starts.append(point)  # where a part is least or greatest, the whole may well be
+        return float(best)

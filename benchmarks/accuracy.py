@@ -128,7 +128,9 @@ def log_det() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    missed = False
+    import mitigation
+
+    missed = mitigation.main()
     for part in (coverage, against_the_textbook, calibration, log_det, heisenberg):
         for name, figure, least, most in part():
             missed |= not least <= figure <= most

@@ -13,7 +13,7 @@ from typing import Any
 on_command_line: ContextVar[bool] = ContextVar("on_command_line", default=False)
 
 # The options that are also Python arguments. Any other keeps its spelling.
-_SWITCHES = "balance|calibrate|least-depth|partial|refresh|resume|reuse-qubits"
+_SWITCHES = "balance|calibrate|least-depth|mitigate|partial|refresh|resume|reuse-qubits"
 _VALUED = (
     "relative-error|resolution|"
     "backend|beta|columns|confidence|decimal|degree|directed|encoder|encoding|error|format|header|"

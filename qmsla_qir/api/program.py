@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from qmsla_qir.arguments import checked, converted
 from qmsla_qir.counts.read import read_counts
+from qmsla_qir.devices import fit
 from qmsla_qir.devices.fit import for_target
 from qmsla_qir.devices.targets import find_target
 from qmsla_qir.draw.diagram import diagram, text_lines
@@ -22,7 +23,6 @@ from qmsla_qir.formats.write import member_name, render, save_bundle, save_progr
 from qmsla_qir.notebook import card
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.providers import submission
 from qmsla_qir.readouts.compile import readout_of
 
 if TYPE_CHECKING:
@@ -197,7 +197,7 @@ def fitted(program: Compiled, target: str | None) -> Compiled:
 
 
 def fitted_batch(batch: Batch, target: str | None) -> Batch:
-    return batch if target is None else submission.fitted(batch, find_target(target))
+    return batch if target is None else fit.fitted_batch(batch, find_target(target))
 
 
 def each_program(counts: Any, programs: int, where: str) -> list[tuple[str, Any]]:

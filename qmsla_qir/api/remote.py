@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 from qmsla_qir.arguments import checked
 from qmsla_qir.counts.read import read_counts
@@ -18,9 +19,16 @@ from qmsla_qir.estimate.results import Answer
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.tally import Tally
 from qmsla_qir.providers import delivery, records
-from qmsla_qir.providers.provider import Provider
-from qmsla_qir.providers.records import ACTIVE, NOT_SENT, Record
-from qmsla_qir.providers.submission import Announce, Order, ordered, simulated, submitted
+from qmsla_qir.providers.provider import BusyError, Provider
+from qmsla_qir.providers.records import ACTIVE, NOT_SENT, Part, Record
+from qmsla_qir.providers.submission import (
+    Announce,
+    Destination,
+    Order,
+    ordered,
+    simulated,
+    submitted,
+)
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.2, 30.0  # seconds between two looks at a job
 
@@ -41,8 +49,9 @@ class Job:
             "unreadable" for a damaged record.
         shots: The shots planned.
         shots_done: The shots of the parts whose results have arrived.
-        provider_ids: The provider's id of each part that it has confirmed.
+        provider_ids: The provider's id of each of its jobs that it has confirmed.
         detail: Why a part failed, or why the job could not be read or asked about.
+        cost: What the provider has billed, such as "184.20 USD" or "12.00 seconds", if it has said.
     """
 
     id: str
@@ -54,28 +63,33 @@ class Job:
     shots_done: int = 0
     provider_ids: tuple[str, ...] = ()
     detail: str | None = None
+    cost: str | None = None
 
 
-def submit_batch(batch: Batch, target: str, announce: Announce | None = None) -> str:
+def submit_batch(batch: Batch, target: Any, announce: Announce | None = None) -> str:
     """Record a job, send it, and return its id, which `announce` gets before anything is sent."""
     return submitted(prepared(batch, target), announce or (lambda _: None)).id
 
 
 def run_on_target(
-    batch: Batch, target: str, seed: int | None, announce: Announce | None = None
+    batch: Batch, target: Any, seed: int | None, announce: Announce | None = None
 ) -> Answer:
-    """Submit a job and wait for it. A fake device runs here, by the seed, and leaves no record."""
+    """Submit a job and wait for it. A simulator runs here, by the seed, and leaves no record."""
     order = prepared(batch, target)
-    if order.provider is None:
+    if order.runs_here:
         return _decoded(simulated(order, seed), None)
     return result(submitted(order, announce or (lambda _: None)).id)
 
 
-def prepared(batch: Batch, target: str, *, dry_run: bool = False) -> Order:
-    """Return what would be sent, if its counts would give a number."""
+def prepared(batch: Batch, target: Any, *, dry_run: bool = False) -> Order:
+    """Return what would be sent to a `Destination`, or to what one holds."""
     for member in batch.plan.members:
         check_measured(member.manifest)
-    return ordered(batch, target, dry_run=dry_run)
+    destination = target if isinstance(target, Destination) else Destination(target)
+    order = ordered(batch, destination, dry_run=dry_run)
+    if destination.preview is not None:
+        destination.preview(order)
+    return order
 
 
 @checked
@@ -107,7 +121,10 @@ def result(
         with records.editing(record.id) as record:
             delivery.send(record, provider())
     while True:
-        record = _updated(record, provider)
+        try:
+            record = _updated(record, provider)
+        except BusyError:  # the pauses grow, which is what the provider asks for
+            record = records.find_record(record.id)
         if not partial:
             _check_whole(record)
         left = deadline - time.monotonic()
@@ -126,7 +143,7 @@ def result(
 def jobs(*, refresh: bool = False) -> list[Job]:
     """Return the jobs in the data folder, oldest first.
 
-    With `refresh`, ask the providers about the unfinished ones and fetch what results there are.
+    With `refresh`, ask the providers about the unfinished ones and fetch their results and costs.
     """
     providers: dict[tuple[str, str], Callable[[], Provider]] = {}
 
@@ -136,7 +153,7 @@ def jobs(*, refresh: bool = False) -> list[Job]:
             record = records.open_record(path)
             job = _summary(record)
             provider = providers.setdefault((record.target, record.place), _connection(record))
-            return _summary(_updated(record, provider)) if refresh else job
+            return _summary(_updated(record, provider, bills=True)) if refresh else job
         except QmslaError as error:
             return replace(job, detail=str(error))
 
@@ -165,19 +182,25 @@ def _provider(record: Record) -> type[Provider]:
 
 def _connection(record: Record) -> Callable[[], Provider]:
     """Return a function that connects when it is first called."""
-    return cache(partial(_provider(record), record.target, record.place))
+    return cache(partial(_provider(record).connect, record.target, record.place))
 
 
-def _updated(record: Record, provider: Callable[[], Provider]) -> Record:
-    """Return the record with the provider's news."""
-    if not record.those("unsent", *delivery.OPEN):
+def _updated(record: Record, provider: Callable[[], Provider], *, bills: bool = False) -> Record:
+    """Return the record with the provider's news. With `bills`, ask for missing costs too."""
+
+    def of_interest(record: Record) -> list[Part]:
+        billed = bills and not record.simulated and record.provider != "qiskit"
+        unbilled = [part for part in record.those("done") if billed and part.cost is None]
+        return record.those(*delivery.OPEN) + unbilled
+
+    if not (record.those("unsent") or of_interest(record)):
         return record
     with records.editing(record.id) as record:
         try:
-            if parts := record.those(*delivery.OPEN):
+            if parts := of_interest(record):
                 delivery.update(record, provider(), parts)
         except QmslaError as error:
-            raise QmslaError(
+            raise type(error)(
                 f"{error} The job is on record: ask again with `qmsla result {record.id}`."
             ) from None
     return record
@@ -211,7 +234,7 @@ def _tally(record: Record, number: int) -> Tally:
     if part.id is not None:
         with suppress(QmslaError), records.editing(record.id) as stored:
             part = stored.parts[number]
-            part.raw = _connection(record)().download(str(part.id)) or part.raw
+            delivery.download(_connection(record)(), stored.jobs([part])[0])
     return read_counts(part.raw, manifest, where, source, part.shots)
 
 
@@ -240,6 +263,7 @@ def _decoded(record: Record, confidence: float | None, *, partial: bool = False)
         found,
         backend=record.target,
         simulated=record.simulated,
+        cost=record.cost,
         warnings=(*found.warnings, *warnings),
     )
 
@@ -253,6 +277,7 @@ def _summary(record: Record) -> Job:
         state=record.state,
         shots=record.plan.shots,
         shots_done=sum(part.shots for part in record.those("done")),
-        provider_ids=tuple(part.id for part in record.parts if part.id),
+        provider_ids=tuple(dict.fromkeys(part.id for part in record.parts if part.id)),
+        cost=record.cost,
         detail=next((part.detail for part in record.parts if part.detail), None),
     )

@@ -39,6 +39,7 @@ def spectral_plan(
     confidence: float = 0.95,
     method: str = "sample",
     calibrate: bool = False,
+    mitigate: bool = False,
     encoder: str = "auto",
     reuse_qubits: bool = False,
     relative_error: float | None = None,
@@ -58,13 +59,15 @@ def spectral_plan(
         degree: Of the polynomial that stands in for f. By default the cheapest for the budget.
         route: "moments", "product", "walk", "mirror", "fourier", or "auto" for the cheapest.
         interval: Where the eigenvalues lie. By default it is found from the matrix.
-        shots: As for `run`, like `error`, `relative_error`, `confidence`, `method` and
-            `calibrate`.
+        shots: As for `run`, like `error`, `relative_error`, `confidence`, `method`,
+            `calibrate` and `mitigate`.
         encoder: As for `trace`, like `reuse_qubits`.
         resolution: With "density", the standard deviation of the Gaussian that smooths it.
     """
     how: dict[str, Any] = {"confidence": confidence, "method": method, "calibrate": calibrate}
-    budget = Budget(shots=shots, error=error, relative_error=relative_error, **how)
+    budget = Budget(
+        shots=shots, error=error, relative_error=relative_error, mitigate=mitigate, **how
+    )
     options, fit = Options(encoder=encoder, reuse_qubits=reuse_qubits), Fit(degree, route, interval)
     if (chosen := functions_of(function, beta, p, resolution)) is None:
         return Bundle(plan_density(as_expression(matrix), budget, options, fit, resolution))
@@ -76,7 +79,7 @@ def spectral_sum(
     matrix: Any,
     function: str | Callable[[Any], Any] | Sequence[complex],
     *,
-    backend: str | None = None,
+    backend: Any = None,
     noise: Any = None,
     seed: int | None = None,
     executor: Any = None,

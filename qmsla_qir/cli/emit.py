@@ -55,8 +55,8 @@ def emit(
 ) -> None:
     """Compile matrices to an OpenQASM 3 or QIR file.
 
-    Without -o, OpenQASM 3 goes to standard output. --method mlae, --method qpe and --calibrate
-    need several programs, and write them as a .zip bundle.
+    Without -o, OpenQASM 3 goes to standard output. --method mlae or qpe, --calibrate and
+    --mitigate need several programs, and write them as a .zip bundle.
 
     \b
     Examples:

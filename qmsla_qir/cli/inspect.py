@@ -80,7 +80,11 @@ def inspect(
         return show_tests(found.trace, budget, target, as_json)
     found.advise()
     work = found.program
-    if budget.method != "sample" or budget.calibrate or (isinstance(work, Batch) and work.is_open):
+    if (
+        budget.method != "sample"
+        or budget.corrects_noise
+        or (isinstance(work, Batch) and work.is_open)
+    ):
         work = as_batch(work, budget)
     if isinstance(work, Compiled):
         work = shown = fitted(work, target)

@@ -19,22 +19,20 @@ from qmsla_qir.cli.options import (
     confidence_option,
     input_arguments,
     json_option,
+    provider_option,
     sweep_option,
 )
 from qmsla_qir.cli.reading import Reading, reading_options
-from qmsla_qir.cli.report import announce_job, show_result
+from qmsla_qir.cli.report import announce_job, forecast_lines, show_result
 from qmsla_qir.cli.saving import saving_options
 from qmsla_qir.cli.work import get_work
-from qmsla_qir.devices.noise import in_words
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.estimate.forecast import Forecast, forecast, largest_trace
+from qmsla_qir.estimate.forecast import forecast, largest_trace
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.results import Answer
 from qmsla_qir.program.options import Options
 from qmsla_qir.providers.records import folder
-from qmsla_qir.providers.submission import submitted
-
-_UNROUTED = ", before routing on the device adds more"
+from qmsla_qir.providers.submission import Destination, submitted
 
 
 class NotFinished(BadInput):
@@ -50,6 +48,7 @@ class NotFinished(BadInput):
     help="An Azure or IBM target from `qmsla targets`. Default: the one the file was emitted for.",
 )
 @click.option("--dry-run", is_flag=True, help="Send nothing; show the size, error and cost.")
+@provider_option
 @budget_options
 @compile_options
 @json_option
@@ -60,6 +59,7 @@ def submit(
     sweep: Sweep,
     target: str | None,
     dry_run: bool,
+    provider_options: Sequence[str],
     budget: Budget,
     options: Options,
     as_json: bool,
@@ -83,10 +83,10 @@ def submit(
         raise QmslaError("No target is given. Add --target with a name from `qmsla targets`.")
     products = None if problem is None or sweep else problem.states()
     largest = largest_trace(products) if isinstance(products, list) else math.inf
-    order = remote.prepared(batch, target, dry_run=dry_run)
+    order = remote.prepared(batch, Destination(target, passed_on), dry_run=dry_run)
     figures = forecast(order, largest)
     if not (dry_run and as_json):
-        for line in _described(figures, rooted=batch.plan.root != 1):
+        for line in forecast_lines(figures, rooted=batch.plan.root != 1):
             (say if dry_run else note)(line)
     for warning in figures.warnings:
         note(f"Warning: {warning}")
@@ -100,24 +100,6 @@ def submit(
         say_json({"id": job_id, **asdict(figures)})
     else:
         say(job_id)
-
-
-def _described(figures: Forecast, *, rooted: bool) -> list[str]:
-    most = f"{figures.programs} programs, at most " if figures.programs > 1 else ""
-    rows = [
-        ("size", f"{most}{figures.qubits} qubits and {figures.gates:,} gates"),
-        ("two-qubit", f"{figures.two_qubit_gates:,} gates{'' if figures.routed else _UNROUTED}"),
-        ("shots", f"{figures.shots:,} in {figures.jobs:,} job{'s' * (figures.jobs != 1)}"),
-        (
-            "error",
-            f"about ±{figures.stderr:.2g}{' before the root' * rooted} without noise, on a value "
-            f"of at most {figures.largest_value:.3g} in size",
-        ),
-    ]
-    if figures.signal is not None:
-        rows.append(("signal", in_words(figures.signal)))
-    rows.append(("cost", figures.cost or "not known in advance: see the provider's prices"))
-    return [f"{figures.expression} on {figures.target}", *(f"  {a:<10} {b}" for a, b in rows)]
 
 
 @click.command(cls=Command)
@@ -180,7 +162,10 @@ def jobs(refresh: bool, as_json: bool) -> None:
     if not listed:
         note(f"There are no jobs in {folder()}. `qmsla submit` sends one.")
         return
-    rows = [("ID", "SUBMITTED", "TARGET", "STATE", "SHOTS DONE", "EXPRESSION"), *map(_row, listed)]
+    rows = [
+        ("ID", "SUBMITTED", "TARGET", "STATE", "SHOTS DONE", "COST", "EXPRESSION"),
+        *map(_row, listed),
+    ]
     for line in table(rows):
         say(line)
     for job in listed:
@@ -190,7 +175,8 @@ def jobs(refresh: bool, as_json: bool) -> None:
 
 def _row(job: remote.Job) -> tuple[str, ...]:
     when = job.created and f"{datetime.fromisoformat(job.created).astimezone():%Y-%m-%d %H:%M}"
-    return job.id, when, job.target, job.state, f"{job.shots_done:,}/{job.shots:,}", job.expression
+    shots = f"{job.shots_done:,}/{job.shots:,}"
+    return job.id, when, job.target, job.state, shots, job.cost or "-", job.expression
 
 
 @click.command(cls=Command)

@@ -12,6 +12,8 @@ from typing import Any
 
 import click
 
+from qmsla_qir.api.running import destination
+from qmsla_qir.cli.report import show_forecast
 from qmsla_qir.draw.figures import PICTURES
 from qmsla_qir.encode.states.choose import CHOICES
 from qmsla_qir.errors import QmslaError
@@ -21,6 +23,7 @@ from qmsla_qir.language.problem import real_number
 from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.program.options import PARTS, Options
 from qmsla_qir.program.ring import PLACEMENTS
+from qmsla_qir.providers.options import parsed_options
 from qmsla_qir.readouts.compile import CHOICES as TESTS
 from qmsla_qir.simulate.cluster import Cluster
 from qmsla_qir.simulate.workers import using
@@ -201,6 +204,11 @@ budget_options = _grouped(
             help="Plain sampling (the default), or amplitude estimation.",
         ),
         click.option("--calibrate", is_flag=True, help="Measure the noise too, and divide it out."),
+        click.option(
+            "--mitigate",
+            is_flag=True,
+            help="Calibrate, correct the readout, and extrapolate folded gates to no noise.",
+        ),
     ],
 )
 
@@ -215,6 +223,26 @@ def scheduler_option(command: Any) -> Any:
 
     text = "Share a simulation among the workers of the Dask cluster at this address."
     return click.option("--scheduler", metavar="ADDRESS", help=text)(connected)
+
+
+provider_option = click.option(
+    "--option",
+    "provider_options",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Pass an option to the provider, such as twirling.enable_gates=true. May be repeated.",
+)
+
+
+def _with_destination(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Hand the command a `backend` that holds the provider's options, and shows its forecast."""
+
+    @functools.wraps(command)
+    def gather(backend: str | None, provider_options: Sequence[str], **values: Any) -> Any:
+        options = parsed_options(provider_options)
+        return command(backend=destination(backend, options, show_forecast), **values)
+
+    return gather
 
 
 backend_options = together(
@@ -234,6 +262,8 @@ backend_options = together(
         "--seed", type=click.IntRange(min=0), metavar="N", help="Make a simulation repeatable."
     ),
     scheduler_option,
+    provider_option,
+    _with_destination,
 )
 
 target_option = click.option(

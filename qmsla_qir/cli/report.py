@@ -6,11 +6,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qmsla_qir.cli.command import note, say, say_json
+from qmsla_qir.devices.noise import in_words
+from qmsla_qir.estimate.forecast import Forecast, forecast
 from qmsla_qir.estimate.plan import planned_error
 from qmsla_qir.estimate.references import Reference
 from qmsla_qir.estimate.results import Answer, Results
 from qmsla_qir.program.bundle import DEFAULT_SHOTS, Batch
 from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.providers.submission import Order
 from qmsla_qir.readouts.compile import sampled_test
 
 
@@ -91,3 +94,26 @@ def summary(work: Compiled | Batch) -> str:
         error = planned_error(Batch.of(work, DEFAULT_SHOTS).plan)
         text += f" {DEFAULT_SHOTS:,} shots give about ±{error:.2g}."
     return text
+
+
+def show_forecast(order: Order) -> None:
+    """Say what a run on a target will take, before anything is sent."""
+    for line in forecast_lines(forecast(order), rooted=order.batch.plan.root != 1):
+        note(line)
+
+
+def forecast_lines(figures: Forecast, *, rooted: bool) -> list[str]:
+    most = f"{figures.programs} programs, at most " if figures.programs > 1 else ""
+    size = figures.largest_value
+    bound = "" if size is None else f", on a value of at most {size:.3g} in size"
+    unrouted = ", before routing on the device adds more"
+    rows = [
+        ("size", f"{most}{figures.qubits} qubits and {figures.gates:,} gates"),
+        ("two-qubit", f"{figures.two_qubit_gates:,} gates{'' if figures.routed else unrouted}"),
+        ("shots", f"{figures.shots:,} in {figures.jobs:,} job{'s' * (figures.jobs != 1)}"),
+        ("error", f"about ±{figures.stderr:.2g}{' before the root' * rooted} without noise{bound}"),
+    ]
+    if figures.signal is not None:
+        rows.append(("signal", in_words(figures.signal)))
+    rows.append(("cost", figures.cost or "not known in advance: see the provider's prices"))
+    return [f"{figures.expression} on {figures.target}", *(f"  {a:<10} {b}" for a, b in rows)]

@@ -29,6 +29,7 @@ from qmsla_qir.estimate.references import Reference, trace_references
 from qmsla_qir.estimate.results import Answer
 from qmsla_qir.language.problem import Problem
 from qmsla_qir.program.options import Options
+from qmsla_qir.providers.submission import Destination
 
 
 @click.command(cls=Command)
@@ -46,7 +47,7 @@ def run(
     expression: str | None,
     sweep: Sweep,
     budget: Budget,
-    backend: str | None,
+    backend: Destination | str | None,
     noise: float | None,
     seed: int | None,
     compare: bool,

@@ -39,6 +39,7 @@ from qmsla_qir.estimate.spectral.functions import FUNCTIONS, Function, functions
 from qmsla_qir.estimate.spectral.measured import Measured, holds_moments
 from qmsla_qir.estimate.spectral.plan import Fit, plan_spectral
 from qmsla_qir.program.options import Options
+from qmsla_qir.providers.submission import Destination
 
 
 @click.command(cls=Command)
@@ -92,7 +93,7 @@ def spectral(
     route: str,
     interval: tuple[float, float] | None,
     budget: Budget,
-    backend: str | None,
+    backend: Destination | str | None,
     noise: float | None,
     seed: int | None,
     compare: bool,

@@ -9,11 +9,15 @@ import click
 from qmsla_qir.cli.command import Command, say, say_json, table
 from qmsla_qir.cli.options import json_option
 from qmsla_qir.devices.targets import TARGETS, Target
+from qmsla_qir.providers.azure import AzureProvider
 
 
 @click.command(cls=Command)
+@click.option(
+    "--refresh", is_flag=True, help="List the Azure workspace's own targets, as they stand now."
+)
 @json_option
-def targets(as_json: bool) -> None:
+def targets(refresh: bool, as_json: bool) -> None:
     """List the names that --target takes, with their formats and limits.
 
     \b
@@ -21,6 +25,12 @@ def targets(as_json: bool) -> None:
       qmsla targets
     """
     listed = [_facts(target) for target in TARGETS]
+    if refresh:
+        workspace = AzureProvider("`qmsla targets --refresh`")
+        listed = [
+            {**_facts(workspace.described(name)), "availability": workspace.availability(name)}
+            for name in workspace.listed
+        ]
     if as_json:
         say_json({"targets": listed})
         return
@@ -29,14 +39,15 @@ def targets(as_json: bool) -> None:
         limits = [f"{facts[key]:,}" if facts[key] else "-" for key in ("qubits", "shots")]
         written = f"{facts['format']} {facts['profile'] or ''}"
         reset = "yes" if facts["can_reset"] else "no"
-        rows.append([facts["name"], written, *limits, reset, facts["description"]])
+        state = f" ({facts['availability']})" if refresh else ""
+        rows.append([facts["name"], written, *limits, reset, facts["description"] + state])
     for line in table(rows):
         say(line)
 
 
 def _facts(target: Target) -> dict[str, Any]:
     plain = "name description provider format formats qubits shots can_reset simulator"
-    facts = {key: getattr(target, key) for key in (*plain.split(), "two_qubit_error")}
+    facts = {key: getattr(target, key) for key in (*plain.split(), "two_qubit_error", "sources")}
     is_qir = target.format == "qir"
     profile = "adaptive" if target.qir.adaptive else "base"
     pointers = "opaque" if target.qir.opaque else "typed"

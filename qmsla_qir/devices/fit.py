@@ -7,40 +7,101 @@ from typing import Any
 
 import numpy as np
 
-from qmsla_qir.circuit.gates import MEASURE, join
+from qmsla_qir.circuit.gates import CX, CZ, MEASURE, H, join
 from qmsla_qir.circuit.qiskit_io import from_qiskit
+from qmsla_qir.devices.folding import UNFOLDED, variant
+from qmsla_qir.devices.native import fake_device, foreign_gate, has_our_gates, on_device
 from qmsla_qir.devices.targets import Target, target_of
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.assemble import phase_gate
+from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.coins import with_partners
 from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.progress import tracked
 
 
-def for_target(program: Compiled, target: Target, device: Any = None) -> Compiled:
+def fitted_batch(batch: Batch, target: Target, device: Any = None) -> Batch:
+    """Return a batch as this target takes it. Folds are made anew, from the fitted gates."""
+    batch.check_size()
+    keep_gates = any(member.calibrates for member in batch.plan.members)
+    programs: list[Compiled] = []
+    unfolded = None
+    for program in tracked(batch.programs, "Fitting"):
+        name = program.manifest.variant
+        if name in ("", UNFOLDED) or unfolded is None:
+            unfolded = for_target(program, target, device, keep_gates=keep_gates)
+        programs.append(variant(unfolded, name) if name else unfolded)
+    return batch.with_programs(programs)
+
+
+def for_target(
+    program: Compiled, target: Target, device: Any = None, *, keep_gates: bool = False
+) -> Compiled:
     """Return the program as this target takes it.
 
-    `device` is the Qiskit backend of an IBM target, by default the fake device of that name. A
+    `device` is the target's Qiskit backend, for IBM by default the fake device of that name. A
     program that is fitted to the target already, and that `device` takes, is returned as it is.
+    `keep_gates` is for a program and its calibration, whose two-qubit gates must stay alike.
     """
     program.check_bound()
+    _check_folds(program, target)
     same = program.manifest.target == target.name
-    if target.provider == "ibm":
-        return program if same and device is None else _for_device(program, target, device)
+    if target.is_routed:
+        return program if same and device is None else _for_ibm(program, target, device, keep_gates)
+    if target.provider == "qiskit":
+        return _for_device(program, target, device, keep_gates)
     fitted = _in_order(program, target.can_reset)
     _check(fitted, target.name, target.qubits, target.can_reset)
+    if not target.qasm.cz and not same:
+        fitted = _without_cz(fitted)
     return program if same else _named(fitted, target)
 
 
-def _for_device(program: Compiled, target: Target, device: Any) -> Compiled:
-    from qmsla_qir.devices.native import fake_device, foreign_gate, on_device
-
+def _for_ibm(program: Compiled, target: Target, device: Any, keep_gates: bool) -> Compiled:
     device = fake_device(target.name) if device is None else device
+    if not has_our_gates(device):
+        raise QmslaError(
+            f"{device.name} has the gates {', '.join(sorted(device.operation_names))}, and a file "
+            "needs rz, sx and just one of cx, cz and ecr. Choose a newer device, such as fake_fez."
+        )
+    fitted = _for_device(program, target, device, keep_gates)
+    return fitted if fitted.manifest.target == target.name else _named(fitted, target)
+
+
+def _for_device(program: Compiled, target: Target, device: Any, keep_gates: bool) -> Compiled:
+    """Route a program, if the device has couplers. A sampler may show no device at all."""
+    if device is None:
+        return program
     if _is_routed(program) and foreign_gate(program.circuit, device) is None:
-        return program if program.manifest.target == target.name else _named(program, target)
-    can_reset = "reset" in device.operation_names
+        return program
+    can_reset, coupled = "reset" in device.operation_names, device.target.build_coupling_map()
     program = _in_order(program, can_reset)
-    _check(program, target.name, device.num_qubits, can_reset)
-    return _named(on_device(program, device), target)
+    _check(program, target.name, device.num_qubits or None, can_reset)
+    return program if coupled is None else on_device(program, device, keep_gates=keep_gates)
+
+
+def _check_folds(program: Compiled, target: Target) -> None:
+    if program.manifest.variant and target.keeps_folds is None:
+        raise QmslaError(
+            f"The compiler of {target.name} would cancel the folded gates of --mitigate, and "
+            "cannot be told not to. Use --calibrate, or name an IBM or Quantinuum target."
+        )
+    if program.manifest.variant not in ("", UNFOLDED):
+        raise QmslaError("This program is one of a mitigated bundle. Give the whole bundle.")
+
+
+def _without_cz(program: Compiled) -> Compiled:
+    """Return the program with each CZ as a CX between two H."""
+    is_cz = program.circuit.kind == CZ
+    if not is_cz.any():
+        return program
+    gates = program.circuit[np.repeat(np.arange(len(is_cz)), 1 + 2 * is_cz)]
+    before, middle, after = np.flatnonzero(gates.kind == CZ).reshape(-1, 3).T
+    gates.kind[middle] = CX
+    for ends in (before, after):
+        gates.kind[ends], gates.control[ends] = H, -1
+    manifest = program.manifest.of_gates(gates, program.manifest.registers)
+    return Compiled(manifest, gates, source=program.source or program)
 
 
 def _named(program: Compiled, target: Target) -> Compiled:
@@ -48,7 +109,7 @@ def _named(program: Compiled, target: Target) -> Compiled:
 
 
 def _is_routed(program: Compiled) -> bool:
-    return target_of(program.manifest.target).provider == "ibm" or program.circuit.has_device_gates
+    return target_of(program.manifest.target).is_routed or program.circuit.has_device_gates
 
 
 def in_plain_gates(program: Compiled) -> Compiled:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from qmsla_qir.circuit.gates import NAMES
+from qmsla_qir.devices.folding import UNFOLDED
+from qmsla_qir.devices.placement import error_rates
 from qmsla_qir.devices.targets import Target
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
@@ -20,19 +22,24 @@ def signal(batch: Batch, target: Target, device: Any = None) -> float | None:
 
     A device reports the error of each gate and readout. Without one, two-qubit gates alone count.
     """
-    if device is not None:
-        return min((_on_device(program, device) for program in batch.programs), default=1.0)
-    gates = max((program.manifest.two_qubit_gates for program in batch.programs), default=0)
+    programs = [p for p in batch.programs if p.manifest.variant in ("", UNFOLDED)]
+    if device is not None and any(error_rates(device).values()):
+        return min((_on_device(program, device) for program in programs), default=1.0)
+    gates = max((program.manifest.two_qubit_gates for program in programs), default=0)
     return target.two_qubit_error and float((1 - target.two_qubit_error) ** gates)
 
 
 def _on_device(program: Compiled, device: Any) -> float:
-    circuit, share = program.circuit, 1.0
+    circuit, share, rates = program.circuit, 1.0, error_rates(device)
     controls = np.where(circuit.is_two_qubit, circuit.control, -1)
     gates = np.stack([circuit.kind, controls, circuit.target], axis=1)
     for (kind, control, qubit), times in Counter(map(tuple, gates.tolist())).items():
-        facts = device.target[NAMES[kind]].get((control, qubit) if control >= 0 else (qubit,))
-        share *= (1 - (getattr(facts, "error", None) or 0.0)) ** times
+        qubits, name = (control, qubit) if control >= 0 else (qubit,), NAMES[kind]
+        if name in device.operation_names and qubits in device.target[name]:
+            error = getattr(device.target[name][qubits], "error", None) or 0.0
+        else:  # it is translated when it is sent
+            error = rates.get(tuple(sorted(qubits)), 0.0) if control >= 0 else 0.0
+        share *= (1 - error) ** times
     return share
 
 
@@ -56,5 +63,8 @@ def noise_warnings(batch: Batch, target: Target, device: Any = None) -> list[str
         ]
     if any(member.calibrates for member in members):
         return []
-    cure = " --calibrate corrects most of it." * (members[0].manifest.part is not None)
-    return [f"{found}. The others bias the value, and its error bar leaves that out.{cure}"]
+    cure = "--calibrate" if target.keeps_folds is None else "--mitigate"
+    return [
+        f"{found}. The others bias the value, and its error bar leaves that out. "
+        f"{cure} corrects most of it."
+    ]

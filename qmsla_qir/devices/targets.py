@@ -1,7 +1,6 @@
 """The targets: one table of what each toolchain or device takes, and what a job there costs.
 
-Limits and prices are those of the azure-quantum SDK 3.13 and of Microsoft's pages on Azure
-Quantum's providers and pricing, as of August 2026. Error rates are rough, and serve only to warn.
+Each figure has its source and date in `Target.sources`. Error rates serve only to warn.
 """
 
 from __future__ import annotations
@@ -9,9 +8,9 @@ from __future__ import annotations
 import difflib
 import re
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,13 +18,16 @@ from qmsla_qir.circuit.gates import MEASURE, RESET
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.compiled import Compiled
 
+_LEAST_DEBIASED = 500  # shots
+
 
 class QasmDialect(NamedTuple):
     """What an OpenQASM consumer needs."""
 
     stdgates: bool = True  # without it the gates are built in
     cx: str = "cx"
-    phase: str = "p"
+    phase: str | None = "p"  # None if devices lack it, and only counts come back anyway
+    cz: bool = True
     named_registers: bool = True  # or else one register of qubits and one of bits
 
 
@@ -35,18 +37,21 @@ class QirDialect(NamedTuple):
     opaque: bool = False  # `ptr` (QIR 2), or `%Qubit*` (QIR 1)
     adaptive: bool = False
     cx: str = "cx"
+    strict: bool = False  # to the letter of the specification, and not as QDK compiles
 
 
 class Tariff(NamedTuple):
-    """A job costs `base`, and for each shot the rates of its operations."""
+    """A job costs `base`, and for each shot the rates of its operations, but at least a floor."""
 
     unit: str = ""
     base: float = 0.0
     one_qubit: float = 0.0
     two_qubit: float = 0.0
     readout: float = 0.0  # preparing, measuring or resetting a qubit
+    floor: float = 0.0
+    debiased_floor: float = 0.0  # IonQ's, where it debiases
 
-    def price(self, jobs: Iterable[tuple[Compiled, int]]) -> str:
+    def price(self, jobs: Iterable[tuple[Compiled, int]], *, debias: bool = True) -> str:
         """Return the list price, in words, of jobs that each run a program for some shots."""
         total = 0.0
         for (program, shots), times in Counter(jobs).items():
@@ -54,7 +59,8 @@ class Tariff(NamedTuple):
             readouts = int(np.isin(circuit.kind, (MEASURE, RESET)).sum())
             each = self.one_qubit * (len(circuit) - two - readouts) + self.two_qubit * two
             each += self.readout * (readouts + circuit.num_qubits)
-            total += times * (self.base + shots * each)
+            floor = self.debiased_floor if debias and shots >= _LEAST_DEBIASED else self.floor
+            total += times * max(self.base + shots * each, floor)
         return f"{total:,.2f} {self.unit}" if total else "free"
 
 
@@ -65,9 +71,10 @@ class Target:
     name: str
     description: str
     formats: tuple[str, ...]
-    provider: str | None = None  # "azure" or "ibm"; None if the target only names a dialect
+    provider: str | None = None  # a key of `delivery.PROVIDERS`, or None for a dialect alone
     qubits: int | None = None
     shots: int | None = None  # in one job
+    circuits: int = 1  # in one job
     can_reset: bool = True
     simulator: bool = False
     two_qubit_error: float | None = None
@@ -75,6 +82,9 @@ class Target:
     qasm: QasmDialect = QasmDialect()  # noqa: RUF009
     tariff: Tariff | None = None
     counts: str | None = None  # the source of bare bit strings, if only one is likely
+    # The options that stop its compiler from cancelling folded gates, or None if none do.
+    keeps_folds: Mapping[str, Any] | None = field(default_factory=dict, hash=False)
+    sources: Mapping[str, str] = field(default_factory=dict, hash=False)  # by the figure's name
 
     @property
     def format(self) -> str:
@@ -93,54 +103,87 @@ class Target:
 
 PLAIN = Target("plain", "no target", ("qasm3", "qir", "qir-bc"), counts="qiskit")
 
+_SDK = "azure-quantum 3.13.0, as of August 2026"
+_PAGES = "Microsoft's Azure Quantum pages on providers and pricing, as of 2026-08-21"
+_ERRORS = {  # of a two-qubit gate, by a part of the target's name
+    "h2-": (0.00157, "arXiv:2406.02501, June 2024"),
+    "helios-": (0.00079, "arXiv:2511.05465, November 2025"),
+    "aria-": (0.004, _PAGES),
+}
+
 _FREE = Tariff()
 _HQC = Tariff("HQC", 5, 1 / 5000, 10 / 5000, 5 / 5000)
-_ARIA = Tariff("USD", 97.50, 0.000220, 0.000975)  # with error mitigation, the default
-_FORTE = Tariff("USD", 168.195, 0.0001645, 0.001121)
-
-_BASE = Target("", "", ("qir",), "azure", shots=10_000, can_reset=False)
-_QUANTINUUM = replace(
-    _BASE, formats=("qir", "qir-bc"), can_reset=True, qir=QirDialect(adaptive=True, cx="cnot")
-)
-_IBM = Target("", "", ("qasm3",), "ibm", shots=10_000_000, two_qubit_error=0.005, counts="qiskit")
-
 _EHQC = _HQC._replace(unit="eHQC")
-_AZURE = (  # name, description, qubits, two-qubit error, tariff
-    ("quantinuum.qpu.h2-1", "Quantinuum H2-1", 56, 0.0015, _HQC),
-    ("quantinuum.qpu.h2-2", "Quantinuum H2-2", 56, 0.0015, _HQC),
-    ("quantinuum.qpu.helios-1", "Quantinuum Helios", 98, 0.0008, None),
-    ("quantinuum.sim.h2-1e", "H2-1 emulator, with noise", 32, 0.0015, _EHQC),
-    ("quantinuum.sim.h2-2e", "H2-2 emulator, with noise", 32, 0.0015, _EHQC),
-    ("quantinuum.sim.helios-1e", "Helios emulator, with noise", 98, 0.0008, None),
-    ("quantinuum.sim.h2-1sc", "H2-1 syntax checker, gives only zeros", 56, None, _FREE),
-    ("quantinuum.sim.h2-2sc", "H2-2 syntax checker, gives only zeros", 56, None, _FREE),
-    ("quantinuum.sim.helios-1sc", "Helios syntax checker, gives only zeros", 98, None, None),
-    ("ionq.qpu.aria-1", "IonQ Aria 1", 25, 0.004, _ARIA),
-    ("ionq.qpu.forte-1", "IonQ Forte 1", 36, 0.004, _FORTE),
-    ("ionq.qpu.forte-enterprise-1", "IonQ Forte Enterprise 1", 36, 0.004, _FORTE),
-    ("ionq.simulator", "IonQ's ideal simulator", 29, None, _FREE),
-    ("rigetti.qpu.cepheus-1-108q", "Rigetti Cepheus-1-108Q", 108, 0.009, None),
-    ("rigetti.sim.qvm", "Rigetti's ideal simulator", 20, None, _FREE),
+_ARIA = Tariff("USD", 0, 0.000220, 0.000975, floor=12.4166, debiased_floor=97.50)
+_FORTE = Tariff("USD", 0, 0.0001645, 0.001121, floor=25.7899, debiased_floor=168.195)
+_AZURE = (  # name, description, qubits, their source, tariff
+    ("quantinuum.qpu.h2-1", "Quantinuum H2-1", 56, _SDK, _HQC),
+    ("quantinuum.qpu.h2-2", "Quantinuum H2-2", 56, _SDK, _HQC),
+    ("quantinuum.qpu.helios-1", "Quantinuum Helios", 98, _SDK, None),
+    ("quantinuum.sim.h2-1e", "H2-1 emulator, with noise", 32, _PAGES, _EHQC),
+    ("quantinuum.sim.h2-2e", "H2-2 emulator, with noise", 32, _PAGES, _EHQC),
+    ("quantinuum.sim.helios-1e", "Helios emulator, with noise", 98, _SDK, None),
+    ("quantinuum.sim.h2-1sc", "H2-1 syntax checker, gives only zeros", 56, _SDK, _FREE),
+    ("quantinuum.sim.h2-2sc", "H2-2 syntax checker, gives only zeros", 56, _SDK, _FREE),
+    ("quantinuum.sim.helios-1sc", "Helios syntax checker, gives only zeros", 98, _SDK, None),
+    ("ionq.qpu.aria-1", "IonQ Aria 1", 25, _PAGES, _ARIA),
+    ("ionq.qpu.forte-1", "IonQ Forte 1", 36, _PAGES, _FORTE),
+    ("ionq.qpu.forte-enterprise-1", "IonQ Forte Enterprise 1", 36, _PAGES, _FORTE),
+    ("ionq.simulator", "IonQ's ideal simulator", 29, _PAGES, _FREE),
+    ("rigetti.qpu.cepheus-1-108q", "Rigetti Cepheus-1-108Q", 108, _SDK, None),
+    ("rigetti.sim.qvm", "Rigetti's ideal simulator", 20, _SDK, _FREE),
 )
+
+
+def azure_target(name: str, profile: str | None = None) -> Target:
+    """Return what can be said of an Azure target from its name, and its QIR profile if known."""
+    quantinuum = name.startswith("quantinuum.")
+    adaptive = quantinuum if profile is None else "adaptive" in profile.lower()
+    return Target(
+        name,
+        "a target of the Azure workspace",
+        ("qir", "qir-bc") if quantinuum else ("qir",),
+        "azure",
+        shots=10_000,
+        can_reset=adaptive,
+        simulator=".sim" in name,
+        qir=QirDialect(adaptive=adaptive, cx="cnot" if quantinuum else "cx"),
+        keeps_folds={"no-opt": True, "noreduce": True} if quantinuum else None,
+        sources={"shots": f"{_SDK}: the limit of its devices, which we keep to everywhere"},
+    )
+
+
+def _listed(name: str, description: str, qubits: int, source: str, tariff: Tariff | None) -> Target:
+    target = replace(azure_target(name), description=description, qubits=qubits, tariff=tariff)
+    sources = {**target.sources, "qubits": source, **({"tariff": _PAGES} if tariff else {})}
+    for part, (error, paper) in _ERRORS.items():
+        if part in name and not name.endswith("sc"):
+            target, sources["two_qubit_error"] = replace(target, two_qubit_error=error), paper
+    return replace(target, sources=sources)
+
+
+IBM = Target(
+    "ibm_*",
+    "an IBM device, such as ibm_fez",
+    ("qasm3",),
+    "ibm",
+    shots=10_000_000,
+    circuits=300,
+    counts="qiskit",
+    sources={
+        "shots": "IBM Quantum's guide to job limits, as of August 2026",
+        "circuits": "max_experiments of the devices in qiskit-ibm-runtime 0.52.1, 2026",
+    },
+)
+_STRICT = QirDialect(strict=True)
 
 TARGETS: tuple[Target, ...] = (
-    *(
-        replace(
-            _QUANTINUUM if name.startswith("quantinuum") else _BASE,
-            name=name,
-            description=description,
-            qubits=qubits,
-            simulator=".sim" in name,
-            two_qubit_error=error,
-            tariff=tariff,
-        )
-        for name, description, qubits, error, tariff in _AZURE
-    ),
-    replace(_IBM, name="ibm_*", description="an IBM device, such as ibm_fez"),
+    *(_listed(*row) for row in _AZURE),
+    IBM,
     replace(
-        _IBM,
+        IBM,
         name="fake_*",
-        description="a local copy of one, such as fake_torino",
+        description="a local copy of one, such as fake_fez",
         simulator=True,
         tariff=_FREE,
     ),
@@ -149,20 +192,25 @@ TARGETS: tuple[Target, ...] = (
         "Amazon Braket's OpenQASM",
         ("qasm3",),
         can_reset=False,
-        qasm=QasmDialect(stdgates=False, cx="cnot", phase="phaseshift", named_registers=False),
+        qasm=QasmDialect(stdgates=False, cx="cnot", phase=None, cz=False, named_registers=False),
         counts="braket",
+        keeps_folds=None,
     ),
-    Target("qir1", "QIR 1, with typed pointers", ("qir",)),
-    Target("qir2", "QIR 2, with opaque pointers", ("qir", "qir-bc"), qir=QirDialect(opaque=True)),
+    Target("qir1", "QIR 1, with typed pointers", ("qir",), qir=_STRICT),
+    Target(
+        "qir2", "QIR 2, with opaque pointers", ("qir", "qir-bc"), qir=_STRICT._replace(opaque=True)
+    ),
 )
 
 
-def find_target(name: str) -> Target:
-    """Return the target of this name, whatever its case."""
+def find_target(name: str, *, unlisted: bool = False) -> Target:
+    """Return the target of this name, whatever its case. Azure's may be `unlisted` here."""
     wanted = str(name).lower()
     for target in TARGETS:
         if re.fullmatch(re.escape(target.name).replace(r"\*", "[a-z0-9_]+"), wanted):
             return replace(target, name=wanted)
+    if unlisted and re.fullmatch(r"[\w-]+(\.[\w-]+)+", wanted):
+        return azure_target(wanted)
     names = [target.name for target in TARGETS if "*" not in target.name]
     near = [n for n in names if wanted and wanted in n] or difflib.get_close_matches(
         wanted, [*names, "fake_torino", "ibm_fez"]
@@ -173,4 +221,4 @@ def find_target(name: str) -> Target:
 
 def target_of(name: str | None) -> Target:
     """Return the target that a manifest names."""
-    return PLAIN if name is None else find_target(name)
+    return PLAIN if name is None else find_target(name, unlisted=True)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from qmsla_qir.errors import QmslaError
+from qmsla_qir.estimate.mitigation import mitigated
 from qmsla_qir.estimate.propagate import propagated
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.estimate.results import Answer, Density, Results
@@ -128,6 +129,8 @@ def _term(group: Sequence[tuple[Member, Tally]], confidence: float) -> Estimate:
     if not runs:
         raise QmslaError("The bundle has a calibration with nothing to correct. Emit it again.")
     manifest = runs[0][0]
+    if manifest.variant:
+        return mitigated(group, confidence).scaled(manifest.scale)
     readout = readout_of(manifest)
     estimate = readout.estimate(runs, confidence)
     for member, tally in group:
@@ -153,7 +156,8 @@ def _result(
         for p in ("real", "imag")
     )
     polynomial, value, stderr = plan.polynomial_error, estimate.value + plan.offset, estimate.stderr
-    bias = encoding + (polynomial or 0)
+    left = estimate.bias if any(manifest.variant for manifest in manifests) else None
+    bias = encoding + (polynomial or 0) + (left or 0)
     interval = _interval(value.real, estimate.real, bias * (part != "imag"))
     imag_interval = _interval(value.imag, estimate.imag, bias * (part in ("imag", "both")))
     if plan.root != 1:
@@ -162,6 +166,7 @@ def _result(
             _root(total, plan.root),
             (_root(interval[0], plan.root), _root(interval[1], plan.root)),
         )
+        left = left and _moved(total, left, plan.root)
         stderr, encoding, polynomial = (
             _moved(total, error, plan.root) for error in (stderr, encoding, polynomial or 0)
         )
@@ -177,6 +182,7 @@ def _result(
         **_spent(plan, tallies),
         encoding_error=encoding,
         polynomial_error=polynomial,
+        estimated_bias=left,
         route=plan.route,
         degree=plan.degree,
         _evidence=(plan, tuple(tallies)),
@@ -211,10 +217,10 @@ def _warnings(result: Result, manifests: Sequence[Manifest]) -> Iterator[str]:
             "This result is mostly shot noise: it cannot be told from 0. "
             f"{cure} ±{wanted:.2g}, and a smaller true value needs more."
         )
-    if any(member.calibrates for member in result._evidence[0].members):
+    if any(m.calibrates and not m.manifest.variant for m in result._evidence[0].members):
         yield (
             "--calibrate leaves some bias, which the interval does not include: its circuit "
-            "hardly sees dephasing, and several percent can remain."
+            "hardly sees dephasing, and several percent can remain. --mitigate removes more."
         )
     if result.lost_shots:
         yield f"The device marked {result.lost_shots:,} shots as lost. They are left out."

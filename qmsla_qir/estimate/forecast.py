@@ -16,7 +16,7 @@ from qmsla_qir.encode.classical import as_dense
 from qmsla_qir.estimate.plan import planned_error
 from qmsla_qir.program.bundle import Plan
 from qmsla_qir.program.rewrite import Product, rewritten
-from qmsla_qir.providers.submission import Order, split
+from qmsla_qir.providers.submission import Order
 from qmsla_qir.readouts.estimates import z_score
 
 _LARGEST_SVD = 1024
@@ -36,8 +36,9 @@ class Forecast:
     shots: int
     jobs: int
     stderr: float  # without the device's noise, and before any root
-    largest_value: float  # a bound on the size of what is sampled
+    largest_value: float | None  # a bound on the size of what is sampled, if that is one number
     signal: float | None  # the share of the shots that none of the target's known errors touches
+    seconds: float | None  # the time that is paid for, at IBM
     cost: str | None  # of all the jobs, where the provider publishes a formula
     warnings: tuple[str, ...]
 
@@ -50,11 +51,14 @@ def forecast(order: Order, largest: float = math.inf) -> Forecast:
     largest, stderr = min(largest, sum(scales.values())), planned_error(plan)
     share = signal(ready, target, device)
     warnings = [
-        *_error_warnings(plan, stderr, largest, share),
+        *(() if plan.quantities else _error_warnings(plan, stderr, largest, share)),
         *noise_warnings(ready, target, device),
     ]
-    pairs = zip(ready.programs, plan.members, strict=True)
-    jobs = [(program, shots) for program, m in pairs for shots in split(m.shots, target)]
+    runs = [(ready.programs[member], shots) for job in order.jobs for member, shots in job]
+    debias = order.options.get("error-mitigation.debias", True)
+    cost = target.tariff and target.tariff.price(runs, debias=debias)
+    if order.seconds is not None:
+        cost = f"about {_duration(order.seconds)} of the device's time"
     return Forecast(
         expression=plan.expression,
         target=target.name,
@@ -64,13 +68,19 @@ def forecast(order: Order, largest: float = math.inf) -> Forecast:
         two_qubit_gates=max((manifest.two_qubit_gates for manifest in manifests), default=0),
         routed=device is not None or not target.is_routed,
         shots=plan.shots,
-        jobs=len(jobs),
+        jobs=len(order.jobs),
         stderr=stderr,
-        largest_value=largest,
+        largest_value=None if plan.quantities or plan.offset else largest,
         signal=share,
-        cost=target.tariff and target.tariff.price(jobs),
+        seconds=order.seconds,
+        cost=cost,
         warnings=tuple(warnings),
     )
+
+
+def _duration(seconds: float) -> str:
+    size, unit = (3600, "hours") if seconds > 5400 else (60, "minutes")
+    return f"{seconds:.0f} seconds" if seconds < 90 else f"{seconds / size:,.1f} {unit}"
 
 
 def largest_trace(products: Sequence[Product]) -> float:

@@ -9,16 +9,21 @@ import numpy as np
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.decode import decode
 from qmsla_qir.estimate.result import Result
+from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally
+from qmsla_qir.program.tally import tally as tallied
 
 
 def history(result: Result, points: int = 60) -> list[Result]:
     """Return results from ever more of the shots. Counts keep no order, so it is a random one."""
     plan, tallies = result._evidence
+    manifests = [member.manifest for member in plan.members]
     random, found = np.random.default_rng(0), [result]
     share = min(1.0, max(100 / max(result.shots, 1), 1e-4)) ** (1 / points)
     for _ in range(points if share < 1 else 0):
-        tallies = tuple(_thinned(tally, share, random) for tally in tallies)
+        tallies = tuple(
+            _thinned(t, m, share, random) for t, m in zip(tallies, manifests, strict=True)
+        )
         try:
             found.append(cast(Result, decode(plan, tallies)))
         except QmslaError:  # too few shots are left for a number
@@ -26,7 +31,10 @@ def history(result: Result, points: int = 60) -> list[Result]:
     return found[::-1]
 
 
-def _thinned(tally: Tally, share: float, random: np.random.Generator) -> Tally:
+def _thinned(tally: Tally, manifest: Manifest, share: float, random: np.random.Generator) -> Tally:
+    if tally.counts:
+        kept = random.binomial([round(count) for count in tally.counts.values()], share).tolist()
+        return tallied(manifest, dict(zip(tally.counts, kept, strict=True)))
     counts = [round(count) for count in tally.hits.values()]
     *hits, misses = random.binomial([*counts, max(tally.shots - sum(counts), 0)], share).tolist()
     return Tally(sum(hits) + misses, dict(zip(tally.hits, hits, strict=True)))

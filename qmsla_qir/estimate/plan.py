@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from numbers import Real
 
 from qmsla_qir.arguments import Default
-from qmsla_qir.devices.fit import for_target
+from qmsla_qir.devices.fit import fitted_batch
 from qmsla_qir.devices.targets import target_of
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.estimate.decode import check_measured
+from qmsla_qir.estimate.mitigation import OVERHEAD, mitigated_batch
 from qmsla_qir.program.bundle import DEFAULT_SHOTS, Batch, Member, Plan, shared, summed
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.readouts import amplitude
@@ -22,7 +23,7 @@ from qmsla_qir.readouts.hadamard import one_part
 METHODS = ("sample", "mlae", "qpe")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Budget:
     """What to spend, or how close to come. `qmsla.run` documents each field."""
 
@@ -32,6 +33,7 @@ class Budget:
     confidence: float = Default(0.95)
     method: str = "sample"
     calibrate: bool = False
+    mitigate: bool = False
 
     def __post_init__(self) -> None:
         z_score(self.confidence)
@@ -60,15 +62,13 @@ class Budget:
             raise QmslaError(
                 f"The error cannot be {self.error}. Give a positive number, in the result's units."
             )
-        if self.relative_error is not None and (self.shots, self.error) != (None, None):
-            raise QmslaError("--relative-error is given beside --shots or --error. Give just one.")
-        if self.relative_error is not None and not 0 < self.relative_error < 1:
-            raise QmslaError(
-                f"The relative error cannot be {self.relative_error}. Give a share of the value "
-                "between 0 and 1, such as 0.01."
-            )
-        if self.calibrate and self.method != "sample":
-            raise QmslaError(f"--calibrate cannot correct {self.method}. Use --method sample.")
+        if self.corrects_noise and self.method != "sample":
+            option = "--mitigate" if self.mitigate else "--calibrate"
+            raise QmslaError(f"{option} cannot correct {self.method}. Use --method sample.")
+
+    @property
+    def corrects_noise(self) -> bool:
+        return self.calibrate or self.mitigate
 
     def left_after(self, bias: float) -> Budget:
         """Return the budget for sampling, once a bound on other errors is taken from `error`."""
@@ -88,10 +88,8 @@ def plan(program: Compiled, budget: Budget) -> Batch:
     if (test := sampled_test(manifest)) is None:
         readout_of(manifest)
         raise QmslaError("This program is one of a bundle. Give the whole .zip file.")
-    if (budget.calibrate or budget.method != "sample") and program.source:
-        batch, target = plan(program.source, budget), target_of(manifest.target)
-        routed = [program if p is program.source else for_target(p, target) for p in batch.programs]
-        return batch.with_programs(routed)
+    if (budget.corrects_noise or budget.method != "sample") and program.source:
+        return fitted_batch(plan(program.source, budget), target_of(manifest.target))
     budget = budget.left_after(manifest.encoding_error)
     if budget.method != "sample":
         parts = ["real", "imag"] if manifest.part == "both" else [manifest.part or "real"]
@@ -101,6 +99,9 @@ def plan(program: Compiled, budget: Budget) -> Batch:
     if budget.error is not None:
         error = max(budget.error / manifest.scale, 1e-70) if manifest.scale else math.inf
         shots = math.ceil(test.shots_for(manifest, error, budget.confidence)) + 1
+    if budget.mitigate:  # twice the shots allow for what the noise takes, and for the bias
+        shots = shots if budget.error is None else math.ceil(2 * OVERHEAD * shots)
+        return mitigated_batch(program, test.calibration(program), shots, budget.confidence)
     if not budget.calibrate:
         return Batch.of(program, shots, budget.confidence)
     # How much noise widens the error is known only afterwards. This allows for a third lost.
@@ -146,7 +147,10 @@ def planned_error(plan: Plan) -> float:
     """Return the standard error to expect without noise: before any root, and the largest."""
     terms: dict[int, list[Member]] = {}
     for member in plan.members:
-        if not member.calibrates:
+        if member.manifest.variant:  # as good as one plain run, with fewer shots
+            shots = sum(m.shots for m in plan.members if m.term == member.term) / OVERHEAD
+            terms.setdefault(member.term, [member._replace(shots=math.ceil(shots))])
+        elif not member.calibrates:
             terms.setdefault(member.term, []).append(member)
     firsts = ((term, members[0].manifest, members) for term, members in terms.items())
     errors = {t: m.scale * readout_of(m).planned_error(members) for t, m, members in firsts}

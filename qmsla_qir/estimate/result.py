@@ -28,8 +28,11 @@ class Result:
         two_qubit_gates: The two-qubit gates run, over all shots.
         encoding_error: A bound on the error from `tolerance`.
         polynomial_error: For a spectral sum, what its degree leaves out, taken on a fine grid.
+        estimated_bias: With `mitigate`, an estimate of the noise's bias that is left. The
+            intervals include it, but it is no bound.
         backend: Where it ran, if known.
         simulated: Whether that was a simulator.
+        cost: What the provider billed, in words, if it has said.
         warnings: What a user should know before relying on the value.
     """
 
@@ -46,10 +49,12 @@ class Result:
     two_qubit_gates: int
     encoding_error: float
     polynomial_error: float | None = None
+    estimated_bias: float | None = None
     route: str | None = None
     degree: int | None = None
     backend: str | None = None
     simulated: bool = False
+    cost: str | None = None
     warnings: tuple[str, ...] = ()
     _evidence: tuple[Plan, tuple[Tally, ...]] = field(compare=False)
 
@@ -93,10 +98,16 @@ class Result:
         place = f", {how} on {self.backend}" if self.backend else ""
         sure = f"{100 * self.confidence:.10g}%"
         lines = [f"{sure} interval {self._intervals()}, from {self.shots:,} shots{place}."]
+        lines += [f"The provider billed {self.cost}."] if self.cost else []
         if self.route is not None:
             lines.append(
                 f"Route {self.route}, degree {self.degree}. On a fine grid, the fit is off by "
                 f"{self.polynomial_error:.2g}, which the interval includes."
+            )
+        if self.estimated_bias is not None:
+            lines.append(
+                f"The noise is mitigated. The interval includes {self.estimated_bias:.2g} for the "
+                "bias that is left, which is an estimate and not a bound."
             )
         if self.encoding_error:
             lines.append(

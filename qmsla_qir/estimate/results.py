@@ -30,6 +30,7 @@ class Results(Sequence[Result]):
         two_qubit_gates: The two-qubit gates run, over all shots.
         backend: Where it ran, if known.
         simulated: Whether that was a simulator.
+        cost: What the provider billed, in words, if it has said.
         warnings: What a user should know of the whole job. Each result has its own too.
     """
 
@@ -39,6 +40,7 @@ class Results(Sequence[Result]):
     two_qubit_gates: int
     backend: str | None = None
     simulated: bool = False
+    cost: str | None = None
     warnings: tuple[str, ...] = ()
     _results: tuple[Result, ...]
     _slopes: tuple[dict[int, complex], ...]  # how far one standard error of a term moves a result
@@ -74,7 +76,8 @@ class Results(Sequence[Result]):
         listed = [result.to_json() for result in self]
         # A label that is also the name of a field is found under "labels" alone.
         listed = [{**of, **one, "labels": of} for of, one in zip(self.labels, listed, strict=True)]
-        facts = {"shots": self.shots, "two_qubit_gates": self.two_qubit_gates}
+        facts: dict[str, Any] = {"shots": self.shots, "two_qubit_gates": self.two_qubit_gates}
+        facts |= {"cost": self.cost} if self.cost else {}
         covariance = {"covariance": self.covariance.tolist()} if self._shared else {}
         return {"results": listed, **facts, "warnings": self.warnings, **covariance}
 
@@ -117,12 +120,18 @@ class Results(Sequence[Result]):
         place = f", {how} on {self.backend}" if self.backend else ""
         shared = " They share shots, so their errors are correlated." * self._shared
         lines = [f"{len(self)} results from {self.shots:,} shots{place}.{shared}"]
+        lines += [f"The provider billed {self.cost}."] if self.cost else []
         if self[0].route is not None:
             degree = max(result.degree or 0 for result in self)
             worst = max(result.polynomial_error or 0 for result in self)
             lines.append(
                 f"Route {self[0].route}, degree {degree}. On a fine grid, the fit is off by up to "
                 f"{worst:.2g}, which the intervals include."
+            )
+        if worst := max(result.estimated_bias or 0 for result in self):
+            lines.append(
+                f"The noise is mitigated. The intervals include up to {worst:.2g} for the bias "
+                "that is left, which is an estimate and not a bound."
             )
         if worst := max(result.encoding_error for result in self):
             lines.append(f"They include up to {worst:.2g} from tolerances and product formulas.")

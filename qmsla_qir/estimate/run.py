@@ -138,6 +138,9 @@ def _shortfall(result: Answer, error: float | None) -> float:
     bias = (result.encoding_error + (result.polynomial_error or 0)) * (
         2**0.5 if result.part == "both" else 1
     )
+    if error is not None and result.estimated_bias:  # more shots do not remove it
+        error += max(result.estimated_bias - error / 2, 0) * 2**0.5
+        bias += result.estimated_bias * (2**0.5 if result.part == "both" else 1)
     if error is None or result.method == "qpe" or reach <= error or bias >= error:
         return 0
     return min(1.02 * ((reach - bias) / (error - bias)) ** 2 - 1, 9)
@@ -149,7 +152,7 @@ def run_program(
     """Run one program. With `pilot`, a short first run chooses the tilt and the shots."""
     batch, manifest = plan(program, budget), program.manifest
     most = batch.plan.shots
-    if budget.method != "sample" or budget.calibrate or most < _LEAST_FOR_PILOT:
+    if budget.method != "sample" or budget.corrects_noise or most < _LEAST_FOR_PILOT:
         return run_batch(batch, backend, random, budget.error)
     first = min(max(most // 20, 150), 10_000)
     tilts = "tilt" in TESTS[manifest.test].takes

@@ -38,7 +38,7 @@ def qasm3_text(program: Compiled, dialect: QasmDialect) -> Iterator[str]:
         yield _ECR + "\n"
     yield "".join(f"qubit[{size}] {name};\n" for name, size in registers.items())
     yield "".join(f"bit[{size}] {name};\n" for name, size in outputs.items())
-    if phase := float(circuit.phase):  # several readers refuse gphase
+    if (phase := float(circuit.phase)) and dialect.phase:  # several readers refuse gphase
         yield f"rz({-2 * phase!r}) {qubits[0]};\n{dialect.phase}({2 * phase!r}) {qubits[0]};\n"
 
     def spell(kind: int, target: int, control: int) -> str:

@@ -1,4 +1,4 @@
-"""QIR text and bitcode, in the shape that QDK compiles, with the manifest in an attribute."""
+"""QIR text and bitcode, as QDK compiles it or as specified, with the manifest in an attribute."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from qmsla_qir.circuit.gates import CX, CZ, ECR, MEASURE, NAMES, RESET, RZ, SX, Circuit
+from qmsla_qir.devices.routing import final_measurements
 from qmsla_qir.devices.targets import QirDialect
 from qmsla_qir.formats.lines import Gate, gate_lines, parse_gates
 from qmsla_qir.formats.source import file_manifest
@@ -27,9 +28,12 @@ def qir_text(program: Compiled, dialect: QirDialect) -> Iterator[str]:
     qubit, result, text = ("ptr",) * 3 if dialect.opaque else ("%Qubit*", "%Result*", "i8*")
     names = {**dict(enumerate(NAMES)), CX: dialect.cx, MEASURE: "mz"}
 
+    adaptive = dialect.adaptive or program.needs_reset
+    written = f"{result} writeonly" if dialect.strict else result
+
     def operands(kind: int, target: int, control: int) -> list[tuple[str, int]]:
         if kind == MEASURE:
-            return [(qubit, target), (result, control)]
+            return [(qubit, target), (written, control)]
         return [(qubit, wire) for wire in (control, target) if wire >= 0]
 
     def spell(kind: int, target: int, control: int) -> str:
@@ -44,9 +48,16 @@ def qir_text(program: Compiled, dialect: QirDialect) -> Iterator[str]:
     yield labels
     yield "\ndefine i64 @main() #0 {\nentry:\n"
     yield f"  call void @__quantum__rt__initialize({text} null)\n"
+    # The base profile has four blocks: to initialise, for gates, to measure and to record.
+    blocks = dialect.strict and not adaptive
+    gates, measurements = final_measurements(circuit) if blocks else (circuit, circuit[:0])
+    yield "  br label %body\nbody:\n" * blocks
     if circuit.phase:  # on a fresh qubit this is the global phase
         yield spell(RZ, 0, -1) % (-2 * circuit.phase)
-    yield from gate_lines(circuit, spell)
+    yield from gate_lines(gates, spell)
+    yield "  br label %measurements\nmeasurements:\n" * blocks
+    yield from gate_lines(measurements, spell)
+    yield "  br label %output\noutput:\n" * blocks
     yield f"{records}  ret i64 0\n}}\n\ndeclare void @__quantum__rt__initialize({text})\n"
     used = np.bincount(circuit.kind, minlength=RZ + 1)
     used[RZ] += bool(circuit.phase)
@@ -58,11 +69,11 @@ def qir_text(program: Compiled, dialect: QirDialect) -> Iterator[str]:
     recorded = [("tuple", "i64"), ("array", "i64"), ("result", result)]
     for name, first in recorded[: 3 if manifest.outputs else 1]:
         yield f"declare void @__quantum__rt__{name}_record_output({first}, {text})\n"
-    yield _attributes(program, dialect.opaque, dialect.adaptive or program.needs_reset)
+    yield _attributes(program, dialect, adaptive)
 
 
 def _pointer(kind: str, index: int) -> str:
-    return f"{kind} inttoptr (i64 {index} to {kind})"
+    return f"{kind} inttoptr (i64 {index} to {kind.removesuffix(' writeonly')})"
 
 
 def _records(manifest: Manifest, result: str, text: str) -> tuple[str, str]:
@@ -85,11 +96,12 @@ def _records(manifest: Manifest, result: str, text: str) -> tuple[str, str]:
     return "".join(labels), "".join(calls)
 
 
-def _attributes(program: Compiled, opaque: bool, adaptive: bool) -> str:
+def _attributes(program: Compiled, dialect: QirDialect, adaptive: bool) -> str:
+    schema = '="qmsla_registers"' * dialect.strict
     manifest = program.manifest
     packed = base64.b64encode(json.dumps(file_manifest(program)).encode()).decode()
     return f"""
-attributes #0 = {{ "entry_point" "output_labeling_schema" \
+attributes #0 = {{ "entry_point" "output_labeling_schema"{schema} \
 "qir_profiles"="{"adaptive" if adaptive else "base"}_profile" \
 "required_num_qubits"="{manifest.qubits}" "required_num_results"="{manifest.num_bits}" \
 "{ATTRIBUTE}"="{packed}" }}
@@ -97,7 +109,7 @@ attributes #1 = {{ "irreversible" }}
 
 !llvm.module.flags = !{{!0, !1, !2, !3}}
 
-!0 = !{{i32 1, !"qir_major_version", i32 {2 if opaque else 1}}}
+!0 = !{{i32 1, !"qir_major_version", i32 {2 if dialect.opaque else 1}}}
 !1 = !{{i32 7, !"qir_minor_version", i32 0}}
 !2 = !{{i32 1, !"dynamic_qubit_management", i1 false}}
 !3 = !{{i32 1, !"dynamic_result_management", i1 false}}
@@ -124,6 +136,7 @@ _KINDS = {
     "mz": MEASURE,
     "m": MEASURE,
 }
+_NEXT_BLOCKS = ("br label %body", "br label %measurements", "br label %output")
 _CALL = re.compile(r"call void @__quantum__qis__(\w+)__body\((double )?(.*)\)( #\d+)?")
 _OPERAND = re.compile(r"(?:ptr|%\w+\*)(?: nonnull| writeonly)? (?:null|inttoptr \(i64 (\d+) to )")
 
@@ -142,7 +155,7 @@ def read_qir(lines: Iterable[str], manifest: Manifest, where: str) -> Circuit:
 
     def read(line: str) -> Gate | None:
         line = line.partition(";")[0].strip()
-        if line.startswith(("br ", "switch ")):
+        if line.startswith(("br ", "switch ")) and line not in _NEXT_BLOCKS:
             raise ValueError(line)
         if "@__quantum__qis__" not in line or line.startswith("declare"):
             return None

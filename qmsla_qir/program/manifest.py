@@ -11,7 +11,14 @@ from qmsla_qir.circuit.gates import Circuit, join
 from qmsla_qir.errors import QmslaError
 
 FORMAT_VERSION = 2
-_NEW_IN_2: dict[str, Any] = {"blocks": [], "removed": "", "observable": [], "turn": 0.0}
+_NEW_IN_2: dict[str, Any] = {
+    "blocks": [],
+    "removed": "",
+    "observable": [],
+    "turn": 0.0,
+    "sites": [],
+    "variant": "",
+}
 
 
 @dataclass(frozen=True)
@@ -100,6 +107,8 @@ class Manifest:
     power: int = 0  # how often amplitude estimation applies the Grover operator
     repeated: int = 0  # how many of the first gates are the Hadamard test that it repeats
     target: str | None = None
+    variant: str = ""  # which of the programs of a mitigated run this is: see devices/folding
+    sites: tuple[int, ...] = ()  # each qubit's number in the user's circuit, to keep on a device
     blocks: tuple[Span, ...] = ()
     removed: str = ""  # what simplifying took from the given circuits, in words
     observable: tuple[Parity, ...] = ()  # a sum of Pauli strings, with Σ|weight| = 1
@@ -133,7 +142,7 @@ class Manifest:
     def of_gates(self, circuit: Circuit, registers: tuple[NamedQubits, ...]) -> Manifest:
         """Return the manifest for a transpiled form, in which no block can be told apart."""
         sizes = replace(self, qubits=circuit.num_qubits, two_qubit_gates=circuit.two_qubit_gates)
-        return replace(sizes, registers=registers, factors=(), blocks=(), repeated=0)
+        return replace(sizes, registers=registers, factors=(), blocks=(), repeated=0, sites=())
 
     @property
     def named_qubits(self) -> int:
@@ -174,6 +183,7 @@ class Manifest:
             self.repeated,
             *(output.size for output in self.outputs),
             *wires,
+            *self.sites,
         ]
         counts += [n for f in self.factors for n in (f.term, *f.blocks, *f.shape)]
         counts += [n for f in self.factors for a, b in f.gates for n in (a, b - a)]
@@ -185,6 +195,7 @@ class Manifest:
             and max(bits, default=-1) < self.num_bits
             and math.isfinite(self.turn),
             "test": isinstance(self.test, str) and isinstance(self.decode, str),
+            "variant": self.variant in ("", "fold1", "fold3", "fold5", "zeros", "ones"),
             "part": self.part in (None, "real", "imag", "both"),
             "scale": 0 <= self.scale < math.inf and 0 <= self.encoding_error < math.inf,
             "tilt": 0 < self.tilt < 1,

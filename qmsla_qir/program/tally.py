@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qmsla_qir.program.manifest import Manifest
 
@@ -26,10 +26,16 @@ class Tally:
     shots: int = 0
     hits: Mapping[Outcome, float] = field(default_factory=dict)
     lost: int = 0
+    # The bits themselves, kept for mitigation. Simulators that draw outcomes have none.
+    counts: Mapping[int, float] = field(default_factory=dict, compare=False, repr=False)
 
     def __add__(self, other: Tally) -> Tally:
-        hits = {o: self.hits.get(o, 0) + other.hits.get(o, 0) for o in {*self.hits, *other.hits}}
-        return Tally(self.shots + other.shots, hits, self.lost + other.lost)
+        hits, counts = _added(self.hits, other.hits), _added(self.counts, other.counts)
+        return Tally(self.shots + other.shots, hits, self.lost + other.lost, counts)
+
+
+def _added(a: Mapping[Any, float], b: Mapping[Any, float]) -> dict[Any, float]:
+    return {key: a.get(key, 0) + b.get(key, 0) for key in {*a, *b}}
 
 
 def tally(manifest: Manifest, counts: Mapping[int, float], lost: int = 0) -> Tally:
@@ -46,4 +52,4 @@ def tally(manifest: Manifest, counts: Mapping[int, float], lost: int = 0) -> Tal
             total = sum(w * (-1) ** (bits & mask).bit_count() for w, mask in masks) if masks else 1
             parity += total < 0
             hits[Outcome(parity % 2, int(bool(bits & axis)), value, abs(total))] += count
-    return Tally(round(sum(counts.values())), dict(hits), lost)
+    return Tally(round(sum(counts.values())), dict(hits), lost, counts if manifest.variant else {})

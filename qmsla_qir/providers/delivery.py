@@ -15,9 +15,14 @@ from qmsla_qir.providers.azure import AzureProvider
 from qmsla_qir.providers.ibm import IbmProvider
 from qmsla_qir.providers.provider import Provider
 from qmsla_qir.providers.records import ACTIVE, NOT_SENT, Part, Record
+from qmsla_qir.providers.sampler import SamplerProvider
 
 OPEN = ("unconfirmed", *ACTIVE, "missing")  # the states of which a provider may have news
-PROVIDERS: dict[str, type[Provider]] = {"azure": AzureProvider, "ibm": IbmProvider}
+PROVIDERS: dict[str, type[Provider]] = {
+    "azure": AzureProvider,
+    "ibm": IbmProvider,
+    "qiskit": SamplerProvider,
+}
 
 
 def send(record: Record, provider: Provider) -> Record:
@@ -25,10 +30,11 @@ def send(record: Record, provider: Provider) -> Record:
     try:
         update(record, provider, record.those("unconfirmed"))
         record.save()
-        for part in tracked(record.those(*NOT_SENT), "Sending"):
-            if (payload := record.program(part.member)) is None:
+        for job in tracked(record.jobs(record.those(*NOT_SENT)), "Sending"):
+            payloads = [record.program(part.member) for part in job]
+            if not all(payloads):
                 break
-            _send_part(record, provider, part, payload)
+            _send_job(record, provider, job, [payload or b"" for payload in payloads])
         else:
             record.empty_outbox()
             return record
@@ -43,19 +49,24 @@ def send(record: Record, provider: Provider) -> Record:
     )
 
 
-def _send_part(record: Record, provider: Provider, part: Part, payload: bytes) -> None:
-    part.state = "unconfirmed"
+def _send_job(record: Record, provider: Provider, job: list[Part], payloads: list[bytes]) -> None:
+    _set(job, state="unconfirmed")
     record.save()
     try:
-        status = provider.send(record.name, part, payload)
+        status = provider.send(record.name, job, payloads, record.options)
     except QmslaError:
         with suppress(QmslaError):
-            update(record, provider, [part])
-        if part.id is None:
+            update(record, provider, job)
+        if job[0].id is None:
             raise
     else:
-        part.id, part.state = status.id, "waiting"
+        _set(job, id=status.id, state="waiting")
     record.save()
+
+
+def _set(job: Sequence[Part], **facts: object) -> None:
+    for part in job:
+        vars(part).update(facts)
 
 
 def unfinished(record: Record) -> str:
@@ -71,15 +82,25 @@ def unfinished(record: Record) -> str:
 
 def update(record: Record, provider: Provider, parts: Sequence[Part]) -> None:
     """Bring some parts up to date, and fetch the results of those that are done."""
-    for part, status in zip(parts, provider.look(record.name, parts), strict=True):
-        if status is not None:
-            part.id, part.detail = status.id, status.detail
-            if status.state == "done":
-                part.state = "running"  # until the results are safe
-                part.raw = provider.download(status.id)
-            part.state = status.state
-        elif part.id is not None:
-            part.state = "missing"
+    jobs = record.jobs(parts)
+    for job, status in zip(jobs, provider.look(record.name, [j[0] for j in jobs]), strict=True):
+        if status is None:
+            if job[0].id is not None and job[0].state != "done":
+                _set(job, state="missing")
+            continue
+        _set(job, id=status.id, detail=status.detail, cost=status.cost or job[0].cost)
+        if job[0].state == "done":  # it was asked about for its cost alone
+            continue
+        if status.state == "done":
+            _set(job, state="running")  # until the results are safe
+            download(provider, job)
+        _set(job, state=status.state)
+
+
+def download(provider: Provider, job: Sequence[Part]) -> None:
+    """Fetch a job's results. Those that it has stay, where nothing new comes."""
+    for part, raw in zip(job, provider.download(job), strict=True):
+        part.raw = raw or part.raw or ""
 
 
 def stop(record: Record, provider: Provider) -> None:
@@ -88,9 +109,11 @@ def stop(record: Record, provider: Provider) -> None:
     update(record, provider, record.those("unconfirmed"))
     for part in record.those(*NOT_SENT):
         part.state = "cancelled"
-    for part in tracked(record.those("waiting", "running", "missing"), "Cancelling"):
+    for part, *_ in tracked(
+        record.jobs(record.those("waiting", "running", "missing")), "Cancelling"
+    ):
         try:
-            provider.cancel(part.id or part.key)
+            provider.cancel(part)
         except QmslaError as error:
             refusals.append((part, error))
     update(record, provider, record.those(*OPEN))

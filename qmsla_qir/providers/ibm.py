@@ -1,55 +1,33 @@
-"""IBM's devices and their local fakes, through the Sampler. A tag of ours finds a job again."""
+"""IBM's devices, through the Sampler. A tag of ours finds a job again."""
 
 from __future__ import annotations
 
-import io
-import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
+from qmsla_qir.devices.targets import Target, find_target
 from qmsla_qir.errors import QmslaError, import_extra
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.providers.provider import Status, guarded, reason, scrubbed
+from qmsla_qir.providers.provider import Status, guarded, is_busy, reason, scrubbed
 from qmsla_qir.providers.records import Part
-
-if TYPE_CHECKING:
-    from qiskit import QuantumCircuit
+from qmsla_qir.providers.sampler import (
+    STATES,
+    counts_of,
+    from_qpy,
+    runnable,
+    start,
+    to_qpy,
+    with_options,
+)
 
 _CURE = (
     "Set QISKIT_IBM_TOKEN to your API key, or save it once with "
-    "QiskitRuntimeService.save_account(token=...). fake_torino needs no account."
+    "QiskitRuntimeService.save_account(token=...). fake_fez needs no account."
 )
-_STATES = {
-    "INITIALIZING": "waiting",
-    "QUEUED": "waiting",
-    "DONE": "done",
-    "ERROR": "failed",
-    "CANCELLED": "cancelled",
-}
-
-
-def simulate(device: Any, program: Compiled, shots: int, seed: int) -> str:
-    """Return the counts of a run on a fake device, as JSON."""
-    from qiskit_ibm_runtime import Sampler
-
-    with guarded(f"The simulation of {device.name} failed", "Try --backend ring."):
-        sampler = Sampler(device, {"simulator": {"seed_simulator": seed}})
-        return _counts(sampler.run([_circuit(program)], shots=shots).result())
-
-
-def _circuit(program: Compiled) -> QuantumCircuit:
-    circuit = program.to_qiskit()
-    circuit.metadata = {}
-    return circuit
-
-
-def _counts(result: Any) -> str:
-    """Return Qiskit's counts as JSON: the first bit of the first register comes last."""
-    return json.dumps(result[0].join_data().get_counts())
 
 
 class _Verbatim:
@@ -77,6 +55,10 @@ class IbmProvider:
         with self._asking("open the account", _CURE):
             self._service = service(filename=str(saved), instance=place)
 
+    @classmethod
+    def connect(cls, target: str, place: str | None = None) -> IbmProvider:
+        return cls(target, place)
+
     def _asking(self, action: str, cure: str = "") -> AbstractContextManager[None]:
         return guarded(f"IBM Quantum could not {action}", cure, self._secrets)
 
@@ -91,23 +73,28 @@ class IbmProvider:
             _never_repeat_posts(backend._api_client._session)
         return backend
 
-    def device(self) -> Any:
-        return self._backend
+    def offer(self, options: Mapping[str, Any]) -> tuple[Target, Any]:
+        self._sampler(options)
+        return find_target(self._target), self._backend
+
+    def _sampler(self, options: Mapping[str, Any], tags: Sequence[str] = ()) -> Any:
+        with self._asking("set up the Sampler"):
+            sampler = self._sdk.Sampler(self._backend, {"environment": {"job_tags": [*tags]}})
+        return with_options(sampler, options, self._target)
 
     def payload(self, program: Compiled) -> bytes:
-        from qiskit import qpy
+        return to_qpy(runnable(program, self._backend))
 
-        stream = io.BytesIO()
-        qpy.dump(_circuit(program), stream)
-        return stream.getvalue()
-
-    def send(self, name: str, part: Part, payload: bytes) -> Status:
-        from qiskit import qpy
-
+    def send(
+        self,
+        name: str,
+        parts: Sequence[Part],
+        payloads: Sequence[bytes],
+        options: Mapping[str, Any],
+    ) -> Status:
+        sampler = self._sampler(options, [name, parts[0].key])
         with self._asking("take the job"):
-            options = {"environment": {"job_tags": [name, part.key]}}
-            sampler = self._sdk.Sampler(self._backend, options)
-            job = sampler.run(qpy.load(io.BytesIO(payload)), shots=part.shots)
+            job = start(sampler, [*map(from_qpy, payloads)], [part.shots for part in parts])
             return Status(job.job_id(), "waiting")
 
     def look(self, name: str, parts: Sequence[Part]) -> list[Status | None]:
@@ -126,20 +113,28 @@ class IbmProvider:
                 job = self._service.job(part.id)
         if job is None:
             return None
-        state = _STATES.get(job.status(), "running")
+        state = STATES.get(job.status(), "running")
         detail = reason(job.error_message() or "", self._secrets) if state == "failed" else None
-        return Status(job.job_id(), state, detail)
+        seconds = None
+        if state in ("done", "failed", "cancelled"):
+            with suppress(Exception):  # the bill may lag, and the results matter more
+                seconds = job.usage()
+        return Status(job.job_id(), state, detail, {"seconds": float(seconds)} if seconds else None)
 
-    def download(self, job_id: str) -> str:
+    def download(self, parts: Sequence[Part]) -> list[str]:
         with self._asking("hand over the results"):
-            job = self._service.job(job_id)
-            with suppress(Exception):
-                return _counts(job.result())
-            return scrubbed(job.result(decoder=_Verbatim) or "", self._secrets)
+            job = self._service.job(parts[0].id)
+            try:
+                return counts_of(job.result(), [part.shots for part in parts])
+            except Exception as error:
+                if is_busy(error):
+                    raise
+            raw = scrubbed(job.result(decoder=_Verbatim) or "", self._secrets)
+            return [raw, *[""] * len(parts[1:])]
 
-    def cancel(self, job_id: str) -> None:
+    def cancel(self, part: Part) -> None:
         with self._asking("cancel the job"):
-            self._service.job(job_id).cancel()
+            self._service.job(part.id).cancel()
 
 
 def _never_repeat_posts(session: Any) -> None:

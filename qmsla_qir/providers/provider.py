@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, NamedTuple, Protocol
 
+from qmsla_qir.devices.targets import Target
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.providers.records import Part
@@ -26,43 +27,59 @@ _PROXY_USER = re.compile(r"(?<=://)[^\s/@]+:[^\s/@]+@")
 _REPEATED = re.compile(r"\nCode: .*\nMessage: .*")  # how Azure's errors restate their first line
 
 
+class BusyError(QmslaError):
+    """The provider asks us to slow down. Asking again later will do."""
+
+
 class Status(NamedTuple):
     id: str
     state: str
     detail: str | None = None
+    cost: dict[str, float] | None = None  # by its unit, once the provider has said
 
 
 class Provider(Protocol):
     """One target at one provider. Every method fails only with a `QmslaError`.
 
     A new provider is one such class in a file of its own, and an entry in `delivery.PROVIDERS`.
+    The parts that share a key are one job there. Where one `Part` is given, it stands for its job.
     """
 
     source: ClassVar[str]  # the order of the bits in its results, as `read_counts` names it
 
-    def __init__(self, target: str, place: str | None = None) -> None:
+    @classmethod
+    def connect(cls, target: str, place: str | None = None) -> Provider:
         """Connect, to the `place` of an earlier job or else to the one that the settings name."""
 
     @property
     def place(self) -> str:
         """The workspace or instance that gets the jobs."""
 
-    def device(self) -> Any:
-        """Refuse a target that is not on offer. Return the device to transpile for, if any."""
+    def offer(self, options: Mapping[str, Any]) -> tuple[Target, Any]:
+        """Return the target as it is today, and Qiskit's account of its device if there is one.
+
+        A target that takes no jobs is refused, and so are options that it does not take.
+        """
 
     def payload(self, program: Compiled) -> bytes:
         """Return the program as `send` takes it."""
 
-    def send(self, name: str, part: Part, payload: bytes) -> Status:
-        """Create at most one job, which `look` can find by the part's key."""
+    def send(
+        self,
+        name: str,
+        parts: Sequence[Part],
+        payloads: Sequence[bytes],
+        options: Mapping[str, Any],
+    ) -> Status:
+        """Create at most one job, which `look` can find by the parts' key."""
 
     def look(self, name: str, parts: Sequence[Part]) -> list[Status | None]:
-        """Return each part's status, or None where the provider has no such job."""
+        """Return each job's status, or None where the provider has no such job."""
 
-    def download(self, job_id: str) -> str:
-        """Return a finished job's results."""
+    def download(self, parts: Sequence[Part]) -> list[str]:
+        """Return the results of each part of a finished job."""
 
-    def cancel(self, job_id: str) -> None:
+    def cancel(self, part: Part) -> None:
         """Ask for a job to stop."""
 
 
@@ -81,6 +98,15 @@ def reason(text: str, secrets: Sequence[str | None] = ()) -> str:
     return line if len(line) <= 400 else f"{line[:400]}…"
 
 
+def is_busy(error: BaseException | None) -> bool:
+    """Whether an SDK's error, or one behind it, is for HTTP's 429, Too Many Requests."""
+    while error is not None and getattr(error, "status_code", None) != 429:
+        if re.search(r"\b429 (Client Error|error responses)", str(error)):
+            break
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
 @contextmanager
 def guarded(failure: str, cure: str = "", secrets: Sequence[str | None] = ()) -> Iterator[None]:
     """Turn whatever an SDK raises into one message. The cause is dropped: it may hold secrets."""
@@ -90,4 +116,6 @@ def guarded(failure: str, cure: str = "", secrets: Sequence[str | None] = ()) ->
         raise
     except Exception as error:
         words = reason(_REPEATED.sub("", str(error)), secrets) or type(error).__name__
-        raise QmslaError(f"{failure}: {words}. {cure}".rstrip()) from None
+        raise (BusyError if is_busy(error) else QmslaError)(
+            f"{failure}: {words}. {cure}".rstrip()
+        ) from None

@@ -6,7 +6,8 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -18,7 +19,7 @@ from qmsla_qir.files import atomic_writer
 from qmsla_qir.program.bundle import Plan
 from qmsla_qir.program.manifest import check_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 NOT_SENT = ("unsent", "unconfirmed")
 ACTIVE = ("running", "cancelling", "waiting")
@@ -28,7 +29,7 @@ STATES = (*NOT_SENT, *ACTIVE, "missing", "failed", "cancelled", "done")
 
 @dataclass
 class Part:
-    """One job at the provider: some of the shots of one member of the plan."""
+    """Some shots of one member of the plan. Parts that share a key are one job at the provider."""
 
     member: int
     shots: int
@@ -37,6 +38,7 @@ class Part:
     state: str = "unsent"
     detail: str | None = None  # the provider's reason for a failure
     raw: str | None = None  # the results, whether or not they can be read
+    cost: dict[str, float] | None = None  # of its whole job, by unit, as the provider billed it
 
 
 @dataclass(kw_only=True)
@@ -51,6 +53,7 @@ class Record:
     simulated: bool
     digest: str  # of the target, the plan and the gates
     warnings: list[str] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)  # for the provider, flat
     plan: Plan
     parts: list[Part]
 
@@ -74,6 +77,23 @@ class Record:
 
     def those(self, *states: str) -> list[Part]:
         return [part for part in self.parts if part.state in states]
+
+    def jobs(self, parts: Iterable[Part]) -> list[list[Part]]:
+        """Return the provider's jobs that hold these parts, each as all of its parts."""
+        found: dict[str, list[Part]] = {part.key: [] for part in parts}
+        for part in self.parts:
+            found.get(part.key, []).append(part)
+        return list(found.values())
+
+    @property
+    def cost(self) -> str | None:
+        """What the provider has billed so far, in words."""
+        total, jobs = defaultdict[str, float](float), self.jobs(self.parts)
+        for unit, amount in (item for job in jobs for item in (job[0].cost or {}).items()):
+            total[unit] += amount
+        pending = any(job[0].cost is None and job[0].state != "cancelled" for job in jobs)
+        words = " and ".join(f"{amount:,.2f} {unit}" for unit, amount in total.items())
+        return words + " so far" * pending if words else None
 
     def to_json(self) -> dict[str, Any]:
         nested = {"plan": self.plan.to_json(), "parts": [vars(part) for part in self.parts]}
@@ -115,6 +135,7 @@ def open_record(path: Path) -> Record:
     try:
         data = json.loads(path.read_bytes())
         check_version(data, FORMAT_VERSION, str(path))
+        data = {"options": {}, **data} if data["format_version"] == 1 else data
         facts = {name: data[name] for name in Record.__dataclass_fields__}
         facts["plan"] = Plan.from_json(data["plan"], str(path))
         facts["parts"] = [Part(**part) for part in data["parts"]]
@@ -135,11 +156,13 @@ def _check(record: Record) -> None:
     texts = record.target, record.provider, record.place, *record.warnings
     if not re.fullmatch(r"\w+", record.id) or not all(isinstance(text, str) for text in texts):
         raise ValueError("impossible names")
+    dict(record.options)
     for part in record.parts:
         if not (
             type(part.member) is type(part.shots) is int
             and 0 <= part.member < len(record.plan.members)
             and part.state in STATES
+            and all(amount >= 0 for amount in dict(part.cost or {}).values())
             and isinstance(part.raw, str if part.state == "done" else str | None)
         ):
             raise ValueError("impossible part")

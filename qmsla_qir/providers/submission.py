@@ -6,83 +6,123 @@ import hashlib
 import json
 import os
 import uuid
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
-from qmsla_qir.devices.fit import for_target
+from qmsla_qir.devices.fit import fitted_batch
 from qmsla_qir.devices.native import fake_device
 from qmsla_qir.devices.noise import noise_warnings
-from qmsla_qir.devices.targets import Target, find_target
+from qmsla_qir.devices.placement import error_rates
+from qmsla_qir.devices.targets import TARGETS, Target, find_target
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.progress import tracked
-from qmsla_qir.providers import delivery, ibm, records
+from qmsla_qir.providers import azure, delivery, records
+from qmsla_qir.providers.options import bad_value, flat
+from qmsla_qir.providers.packing import JOB_SECONDS, Share, packed, shot_seconds
 from qmsla_qir.providers.provider import Provider
 from qmsla_qir.providers.records import NOT_SENT, Part, Record
+from qmsla_qir.providers.sampler import SamplerProvider
 from qmsla_qir.simulate.aer import AerBackend
 from qmsla_qir.simulate.local import Local
 
 Announce = Callable[[str], None]
 
 
-class Order(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Destination:
+    """A target's name or a user's Qiskit object, with the options to pass on to it."""
+
+    machine: Any
+    options: Mapping[str, Any] = field(default_factory=dict)
+    preview: Callable[[Order], None] | None = None  # is shown the order before anything is sent
+
+
+@dataclass(frozen=True)
+class Order:
     """A batch that is fitted to its target, once, for the forecast and for sending alike."""
 
-    batch: Batch
+    batch: Batch  # with the shots that the jobs hold
     target: Target
-    device: Any  # Qiskit's account of the device, if the programs are routed for one
-    provider: Provider | None  # None for a fake device, and in a dry run
+    device: Any  # Qiskit's account of the device, if there is one
+    provider: Provider | None  # None in a dry run
+    options: dict[str, Any]
+    jobs: list[list[Share]]
+    seconds: float | None  # the time that is paid for, where time is what is sold
     digest: str
 
+    @property
+    def runs_here(self) -> bool:
+        return isinstance(self.provider, SamplerProvider) and self.target.simulator
 
-def ordered(batch: Batch, name: str, *, dry_run: bool = False) -> Order:
-    """Return the batch as the target takes it. A dry run asks no provider and needs no SDK."""
-    target = find_target(name)
+
+def ordered(batch: Batch, destination: Destination, *, dry_run: bool = False) -> Order:
+    """Return the batch as the target takes it. A dry run for a known target needs no account."""
+    check_limit("shots", batch.plan.shots, "This would send {} shots", "Ask for less")
+    batch.check_size()
+    options = flat(destination.options)
+    target, device, provider = _offered(destination.machine, options, dry_run)
+    if any(program.manifest.variant for program in batch.programs):
+        for key, value in (target.keeps_folds or {}).items():
+            if options.setdefault(key, value) != value:
+                raise bad_value(key, options[key], "the provider would undo what --mitigate needs")
+    digest = _digest(batch, target, options)
+    if device is not None or not target.is_routed:
+        batch = fitted_batch(batch, target, device)
+    timed = target.circuits > 1  # IBM's, whether by name or as a user's object
+    each = [shot_seconds(p, device, options) if timed else 0.0 for p in batch.programs]
+    limits = replace(target, circuits=1) if target.simulator else target  # nothing to save here
+    jobs, shots = packed([m.shots for m in batch.plan.members], each, limits), Counter[int]()
+    for member, size in chain(*jobs):
+        shots[member] += size
+    members = tuple(m._replace(shots=shots[n]) for n, m in enumerate(batch.plan.members))
+    batch = replace(batch, plan=replace(batch.plan, members=members))
+    seconds = JOB_SECONDS * len(jobs) + sum(each[member] * size for member, size in shots.items())
+    paid = seconds if timed and not target.simulator else None
+    return Order(batch, target, device, provider, options, jobs, paid, digest)
+
+
+def _offered(
+    machine: Any, options: Mapping[str, Any], dry_run: bool
+) -> tuple[Target, Any, Provider | None]:
+    """Return the target, its device and its provider, having checked the options."""
+    if not isinstance(machine, str):
+        own = SamplerProvider(machine, options)
+        return own.target, own.device, own
+    target = find_target(machine, unlisted=azure.has_workspace())
     if target.provider is None:
         raise QmslaError(
             f"{target.name} is a dialect to write, and takes no jobs from here. Use `qmsla emit "
             f"--target {target.name}`, or choose an Azure or IBM target from `qmsla targets`."
         )
-    check_limit("shots", batch.plan.shots, "This would send {} shots", "Ask for less")
-    batch.check_size()
-    digest, provider, device = _digest(batch, target), None, None
-    if not target.is_routed:  # what can be refused without the device needs no connection
-        batch = fitted(batch, target)
-    if not (dry_run or target.is_fake):
-        provider = delivery.PROVIDERS[target.provider](target.name)
-        device = provider.device()
-    elif target.is_routed:
+    if target.is_routed and (dry_run or target.is_fake):
         try:
             device = fake_device(target.name)
         except QmslaError as error:
             if not dry_run or (target.is_fake and not isinstance(error.__cause__, ImportError)):
                 raise
-    batch = batch if device is None else fitted(batch, target, device)
-    return Order(batch, target, device, provider, digest)
-
-
-def split(shots: int, target: Target) -> list[int]:
-    """Return the fewest jobs, of nearly equal size, that the target's limit allows."""
-    jobs = -(-shots // (target.shots or shots or 1))
-    return [(shots + number) // jobs for number in range(jobs)]
-
-
-def fitted(batch: Batch, target: Target, device: Any = None) -> Batch:
-    batch.check_size()
-    return batch.with_programs(
-        [for_target(program, target, device) for program in tracked(batch.programs, "Fitting")]
-    )
+            return target, None, None
+        local = SamplerProvider(device, options)
+        return target, device, None if dry_run else local
+    if dry_run and target in TARGETS:
+        azure.check_options(target.name, options)
+        return target, None, None
+    provider = delivery.PROVIDERS[target.provider].connect(target.name)
+    return (*provider.offer(options), None if dry_run else provider)
 
 
 def submitted(order: Order, announce: Announce) -> Record:
     """Send a new job, or else finish the very same one if its sending was interrupted."""
     provider, digest = order.provider, order.digest
-    if provider is None:
+    if provider is None or order.runs_here:
         record = simulated(order, None)
         with records.locked(record.id):
             record.save()
@@ -107,24 +147,23 @@ def submitted(order: Order, announce: Announce) -> Record:
 
 
 def simulated(order: Order, seed: int | None) -> Record:
-    """Return the finished record, not yet saved and with no place, of a run on a fake device."""
-    ready, target, random = order.batch, order.target, np.random.default_rng(seed)
-    Local(AerBackend(1, target.name)).choose(ready.programs, [m.shots for m in ready.plan.members])
+    """Return the finished record, not yet saved and with no place, of a run on this machine."""
+    assert isinstance(order.provider, SamplerProvider)
+    programs, random = order.batch.programs, np.random.default_rng(seed)
+    if order.device is not None and any(error_rates(order.device).values()):
+        shots = [member.shots for member in order.batch.plan.members]
+        Local(AerBackend(1, order.target.name)).choose(programs, shots)
     record = _new_record(order, "")
     for part in tracked(record.parts, "Running"):
-        program, stream = ready.programs[part.member], int(random.integers(2**31))
-        part.raw, part.state = ibm.simulate(order.device, program, part.shots, stream), "done"
+        stream = None if seed is None else int(random.integers(2**31))
+        part.raw = order.provider.simulate(programs[part.member], part.shots, stream)
+        part.state = "done"
     return record
 
 
 def _new_record(order: Order, place: str) -> Record:
-    batch, target, device, _, digest = order
-    # Members take turns, so that a job which is cut short still has shots for each.
-    turns = sorted(
-        (turn, number, shots)
-        for number, member in enumerate(batch.plan.members)
-        for turn, shots in enumerate(split(member.shots, target))
-    )
+    batch, target = order.batch, order.target
+    keys = [str(uuid.uuid4()) for _ in order.jobs]
     return Record(
         id=os.urandom(6).hex(),
         created=datetime.now(UTC).isoformat(timespec="milliseconds"),
@@ -132,15 +171,19 @@ def _new_record(order: Order, place: str) -> Record:
         provider=str(target.provider),
         place=place,
         simulated=target.simulator,
-        digest=digest,
-        warnings=noise_warnings(batch, target, device),
+        digest=order.digest,
+        warnings=noise_warnings(batch, target, order.device),
+        options=json.loads(json.dumps(order.options, default=str)),
         plan=batch.plan,
-        parts=[Part(member, shots, str(uuid.uuid4())) for _, member, shots in turns],
+        parts=[
+            Part(*share, key) for key, job in zip(keys, order.jobs, strict=True) for share in job
+        ],
     )
 
 
-def _digest(batch: Batch, target: Target) -> str:
-    digest = hashlib.sha256(json.dumps([target.name, batch.plan.to_json()]).encode())
+def _digest(batch: Batch, target: Target, options: Mapping[str, Any]) -> str:
+    facts = [target.name, batch.plan.to_json(), *sorted(options.items())]
+    digest = hashlib.sha256(json.dumps(facts, default=str).encode())
     for program in batch.programs:
         digest.update(program.circuit.gate_bytes())
     return digest.hexdigest()

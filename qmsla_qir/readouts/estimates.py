@@ -33,6 +33,7 @@ class Estimate(NamedTuple):
     stderr: float
     real: Span = (0.0, 0.0)
     imag: Span = (0.0, 0.0)
+    bias: float = 0.0  # an estimate of what mitigation leaves, which the spans do not include
 
     @property
     def reach(self) -> float:
@@ -43,7 +44,7 @@ class Estimate(NamedTuple):
         size, way = abs(factor), -1 if factor < 0 else 1
         (a, b), (c, d) = self.real[::way], self.imag[::way]
         spans = (a * size, b * size), (c * size, d * size)
-        return Estimate(self.value * factor, self.stderr * size, *spans)
+        return Estimate(self.value * factor, self.stderr * size, *spans, self.bias * size)
 
     def turned(self, angle: float) -> Estimate:
         """Return a real estimate multiplied by e^(i·angle)."""
@@ -67,7 +68,8 @@ def added(estimates: Sequence[Estimate], *, bounds: bool = False) -> Estimate:
     real = total([r.real[0] for r in estimates]), total([r.real[1] for r in estimates])
     imag = total([r.imag[0] for r in estimates]), total([r.imag[1] for r in estimates])
     stderr = math.hypot(max(real), max(imag)) if bounds else total([r.stderr for r in estimates])
-    return Estimate(sum(r.value for r in estimates), stderr, real, imag)
+    bias = sum(r.bias for r in estimates)
+    return Estimate(sum(r.value for r in estimates), stderr, real, imag, bias)
 
 
 def signed_mean(tally: Tally, confidence: float, *, by_axis: bool = False) -> Estimate:

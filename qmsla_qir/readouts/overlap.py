@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from qmsla_qir.circuit.gates import CZ, MEASURE, Builder, X, join, layer
+from qmsla_qir.devices.routing import final_measurements
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally
@@ -35,8 +37,32 @@ class Overlap(Test):
         normal = math.sqrt(max(1 - hits / shots, 1 / shots) / shots) / 2
         return found._replace(stderr=normal) if hits >= 5 else found
 
+    def calibration(self, program: Compiled) -> Compiled:
+        return staying_at_zero(program)
+
     def variance(self, manifest: Manifest, size: float = 0.0) -> float:
         return (1 - size**2) / 4
 
     def shots_for(self, manifest: Manifest, error: float, confidence: float) -> float:
         return math.log(2 / (1 - confidence)) / error**2  # what no hit at all needs
+
+
+def staying_at_zero(program: Compiled) -> Compiled:
+    """Return a calibration with a CZ for each two-qubit gate, in which every bit reads 0.
+
+    An X after each CZ keeps a compiler from cancelling two, and is undone before a measurement.
+    """
+    out, flipped = Builder(program.circuit.num_qubits), set[int]()
+    gates, measurements = final_measurements(program.circuit)
+    for kind, target, control, _ in gates.rows():
+        if kind >= MEASURE:
+            out.extend(layer(X, [*flipped & {target}]))
+            out.add(kind, target, control)
+            flipped -= {target}
+        elif control >= 0:
+            out.add(CZ, target, control)
+            out.add(X, target)
+            flipped ^= {target}
+    circuit = join(out.num_qubits, [out.build(), layer(X, sorted(flipped)), measurements])
+    manifest = program.manifest.for_calibration()
+    return Compiled(manifest.of_gates(circuit, manifest.registers), circuit)

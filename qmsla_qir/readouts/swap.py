@@ -12,6 +12,7 @@ from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally
 from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.estimates import ONE_SIGMA, Estimate, root_of, signed_mean, z_score
+from qmsla_qir.readouts.overlap import staying_at_zero
 from qmsla_qir.readouts.protocol import Test
 from qmsla_qir.readouts.rings import RingDraft
 
@@ -44,6 +45,9 @@ class Swap(Test):
         wide, narrow = (signed_mean(tally, sure) for sure in (confidence, ONE_SIGMA))
         mean = wide.value.real
         return root_of(mean, *((mean - e.reach, max(mean, 0) + e.reach) for e in (wide, narrow)))
+
+    def calibration(self, program: Compiled) -> Compiled:
+        return staying_at_zero(program)
 
     def variance(self, manifest: Manifest, size: float = 0.0) -> float:
         return 1 - size**4

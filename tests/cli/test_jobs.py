@@ -51,7 +51,7 @@ def azure(monkeypatch):
 def test_submit_prints_the_id_alone_and_result_gives_the_trace(azure):
     job_id = call(f"submit A.npy B.npy --target {H2} --shots 4000").stdout
     assert re.fullmatch(r"[0-9a-f]{12}\n", job_id)
-    assert re.search(rf"{job_id.strip()} .* {H2} +waiting +0/4,000 +tr\(", call("jobs").stdout)
+    assert re.search(rf"{job_id.strip()} .* {H2} +waiting +0/4,000 +- +tr\(", call("jobs").stdout)
     found = json.loads(call(f"result {job_id} --json").stdout)
     assert abs(complex(found["real"], found["imag"]) - TRACE) < 4 * found["stderr"] < 1
     (job,) = json.loads(call("jobs --json").stdout)["jobs"]
@@ -131,7 +131,7 @@ def test_a_dry_run_warns_of_noise_that_biases_or_drowns_the_value():
     for size in (8, 64):
         np.save(f"M{size}.npy", np.random.default_rng(1).normal(size=(size, size)))
     options = f"--target {HARDWARE} --dry-run"
-    assert "--calibrate corrects" in call(f"submit M8.npy M8.npy M8.npy M8.npy {options}").stderr
+    assert "--mitigate corrects" in call(f"submit M8.npy M8.npy M8.npy M8.npy {options}").stderr
     assert "leaves no signal" in call(f"submit M64.npy M64.npy {options}").stderr
 
 
@@ -150,3 +150,24 @@ def test_a_dry_run_warns_of_noise_that_biases_or_drowns_the_value():
 )
 def test_a_wrong_call_gets_its_cure(line, words):
     assert words in call(line, code=2).stderr
+
+
+def test_options_are_read_and_change_ionqs_price():
+    line = "submit A.npy B.npy --dry-run --shots 600 --target ionq.qpu.forte-1"
+    assert "168.19 USD" in call(line).stdout
+    for option in ("error-mitigation.debias=False", 'error-mitigation={"debias":false}'):
+        assert "25.79 USD" in call(f"{line} --option {option}").stdout
+    assert "is no KEY=VALUE" in call(f"{line} --option debias", code=2).stderr
+    assert "error-mitigation.debias" in call(f"{line} --option debias=no", code=2).stderr
+
+
+def test_run_shows_the_routed_gates_and_targets_lists_the_workspace(azure):
+    from qmsla_qir.cli.main import main
+
+    line = "run A.npy B.npy --backend fake_manila --shots 100"
+    routed = for_target(qmsla.trace([A, B])._compiled, find_target("fake_manila"))
+    shown = CliRunner().invoke(main, line.split(), catch_exceptions=False).stderr
+    assert f"two-qubit  {routed.manifest.two_qubit_gates} gates" in shown
+    azure.statuses[H2] = {"numQubits": 7, "currentAvailability": "Unavailable"}
+    listed = CliRunner().invoke(main, ["targets", "--refresh"], catch_exceptions=False).stdout
+    assert re.search(rf"{H2} +qir adaptive +7 .*\(unavailable\)", listed)

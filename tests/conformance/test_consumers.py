@@ -142,6 +142,32 @@ def test_brakets_local_simulator(check):
     check(PLAIN, "trace.qasm", "braket", run)
 
 
+def test_brakets_dialect_has_only_gates_that_ionqs_devices_list():
+    for program in (PLAIN, qmsla.prepare(RING[0])):
+        statements = openqasm3.parse(program.to_qasm3(target="braket")).statements
+        gates = {s.name.name for s in statements if type(s).__name__ == "QuantumGate"}
+        assert "cnot" in gates <= {"rx", "ry", "rz", "h", "x", "z", "cnot"}
+    assert "cz" in PLAIN.to_qiskit().count_ops()
+
+
+@pytest.mark.parametrize("target", ["qir1", "qir2"])
+def test_the_base_profile_is_followed_to_the_letter(tmp_path, target):
+    text = PLAIN.to_qir(target=target)
+    module = pyqir.Module.from_ir(pyqir.Context(), text)
+    assert module.verify() is None
+    (main,) = filter(pyqir.is_entry_point, module.functions)
+    calls = [[step.callee.name for step in block.instructions[:-1]] for block in main.basic_blocks]
+    start, gates, measurements, output = map(set, calls)
+    assert (start, measurements) == ({"__quantum__rt__initialize"}, {"__quantum__qis__mz__body"})
+    assert all(name.startswith("__quantum__qis__") for name in gates - measurements) and gates
+    assert not gates & measurements
+    assert all(name.endswith("_record_output") for name in output)
+    assert all("writeonly" in line for line in text.splitlines() if "__mz__" in line)
+    assert main.attributes.func["output_labeling_schema"].string_value
+    PLAIN.save(path := tmp_path / ("trace.bc" if target == "qir2" else "trace.ll"), target=target)
+    assert qmsla.load(path).to_qiskit().count_ops() == PLAIN.to_qiskit().count_ops()
+
+
 @pytest.mark.parametrize("target", ["qir2", QUANTINUUM])
 def test_pyqir_verifies_bitcode(tmp_path, target):
     REUSED.save(path := tmp_path / "trace.bc", target=target)

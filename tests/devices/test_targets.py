@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -46,10 +48,30 @@ def test_prices_follow_the_published_formulas():
     one = sum(gates.values()) - two - measured
     expected = {
         "quantinuum.qpu.h2-1": f"{5 + 500 * (one + 10 * two + 5 * 2 * measured) / 5000:.2f} HQC",
-        "ionq.qpu.aria-1": f"{97.5 + 500 * (0.00022 * one + 0.000975 * two):.2f} USD",
+        "ionq.qpu.aria-1": "97.50 USD",
         "ionq.simulator": "free",
         "rigetti.qpu.cepheus-1-108q": None,
         "ibm_fez": None,
     }
     tariffs = {name: find_target(name).tariff for name in expected}
     assert {n: t and t.price([(PROGRAM._compiled, 500)]) for n, t in tariffs.items()} == expected
+
+
+def test_ionqs_minimum_is_a_floor_that_depends_on_debiasing():
+    forte, circuit = find_target("ionq.qpu.forte-1").tariff, PROGRAM.to_qiskit()
+    two = PROGRAM.two_qubit_gates
+    each = 0.0001645 * (len(circuit) - two - circuit.num_clbits) + 0.001121 * two
+
+    def price(shots, **options):
+        return forte.price([(PROGRAM._compiled, shots)], **options)
+
+    assert price(499) == price(500, debias=False) == "25.79 USD"
+    assert price(500) == "168.19 USD"
+    assert price(10**5) == f"{10**5 * each:,.2f} USD"
+
+
+@pytest.mark.parametrize("target", TARGETS, ids=lambda target: target.name)
+def test_each_figure_has_a_dated_source(target):
+    figures = {"qubits", "shots", "two_qubit_error"} | ({"tariff"} if target.provider else set())
+    for figure in figures - ({"tariff"} if target.is_fake else set()):
+        assert getattr(target, figure) is None or re.search(r"20\d\d", target.sources[figure])

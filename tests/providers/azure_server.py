@@ -59,6 +59,9 @@ class AzureServer(Loopback):
         super().__init__([*routes, ("PUT", _BLOB, self._upload), ("GET", _BLOB, self._download)])
         self.jobs, self.blobs = {}, {}
         self.held = False
+        self.offered = {provider: list(targets) for provider, targets in OFFERED.items()}
+        self.statuses = {}  # what the list says of a target, beyond that it is available
+        self.bill = None  # the costEstimate of each finished job
         self.repeat_is_conflict = False  # the specification leaves a repeated creation open
         self.failures, self.payloads = {}, {}  # by a job's number, from 0
 
@@ -74,9 +77,13 @@ class AzureServer(Loopback):
 
     def _providers(self, request):
         up = {"currentAvailability": "Available"}
+
+        def status(target):
+            return {"id": target, **up, "averageQueueTime": 1, **self.statuses.get(target, {})}
+
         providers = [
-            {"id": name, **up, "targets": [{"id": t, **up, "averageQueueTime": 1} for t in targets]}
-            for name, targets in OFFERED.items()
+            {"id": name, **up, "targets": [*map(status, targets)]}
+            for name, targets in self.offered.items()
         ]
         return Reply(200, self._page(request, providers))
 
@@ -106,7 +113,8 @@ class AzureServer(Loopback):
                 return error(409, "Conflict", "The job exists.")
             return Reply(200, self.jobs[job_id])
         job = {**request.json(), "id": job_id}
-        if not job.keys() >= _REQUIRED or job["target"] not in OFFERED.get(job["providerId"], ()):
+        offered = self.offered.get(job.get("providerId"), ())
+        if not job.keys() >= _REQUIRED or job["target"] not in offered:
             return error(400, "InvalidJobDefinition")
         self.jobs[job_id] = {**job, "status": "Waiting", "creationTime": "2026-01-01T00:00:00Z"}
         return Reply(201, self.jobs[job_id])
@@ -130,7 +138,7 @@ class AzureServer(Loopback):
 
     def finish(self, number):
         job = list(self.jobs.values())[number]
-        job["status"] = "Succeeded"
+        job.update(status="Succeeded", costEstimate=self.bill)
         container, blob = urlsplit(job["inputDataUri"]).path.split("/")[2:]
         module, params = self.blobs[container, blob], job["inputParams"]
         failure = self.failures.get(number) or _fault_in(job, module)

@@ -13,7 +13,7 @@ from providers.loopback import Loopback, Reply, keep_to_loopback
 
 TOKEN = "not-a-real-ibm-token"
 INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/0:0::"
-DEVICE = "ibm_torino"
+DEVICE = "ibm_fez"
 _API = "/experimental"  # the SDK takes such an address as it stands
 
 
@@ -30,11 +30,13 @@ class IbmServer(Loopback):
             ("GET", "/jobs", self._list),
             ("GET", r"/jobs/(\w+)", self._get),
             ("GET", r"/jobs/(\w+)/results", self._results),
+            ("GET", r"/jobs/(\w+)/metrics", lambda *_: Reply(200, {"usage": self.usage})),
             ("POST", r"/jobs/(\w+)/cancel", self._cancel),
         ]
         routes = [(method, _API + path, function) for method, path, function in api]
         super().__init__([*routes, ("POST", "/identity/token", self._token)])
         self.jobs, self.params = {}, {}
+        self.usage = {"status": "complete", "qpu_charge_time_seconds": 3}
         self.outcome, self.payload = {"status": "Completed"}, None
 
     def _token(self, request):
@@ -44,8 +46,8 @@ class IbmServer(Loopback):
         return Reply(200, {"access_token": b".".join([*encoded, b""]).decode()})
 
     def _snapshot(self, request, kind):
-        folder = files("qiskit_ibm_runtime.fake_provider.backends.torino")
-        name = "conf_torino.json" if kind == "conf" else "props_torino.json"
+        folder = files("qiskit_ibm_runtime.fake_provider.backends.fez")
+        name = "conf_fez.json" if kind == "conf" else "props_fez.json"
         return Reply(200, {**json.loads((folder / name).read_text()), "backend_name": DEVICE})
 
     def _device_status(self, request):
@@ -84,24 +86,32 @@ class IbmServer(Loopback):
         return Reply(200, self.payload or _run(self.params[job_id]))
 
 
-def _run(params):
-    from ibm_quantum_schemas.common import CompressedTensorModel
-    from ibm_quantum_schemas.executor.version_2_0 import QuantumProgramResultModel
-    from qiskit_aer.primitives import SamplerV2
+def program_of(params):
+    """Return the QuantumProgram and the options that a job's parameters hold."""
     from qiskit_ibm_runtime.quantum_program.params_converters import (
         QUANTUM_PROGRAM_PARAMS_CONVERTERS,
     )
 
     converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS[params["schema_version"]]
-    program, _ = converter.decoder(converter.model.model_validate(params))
-    (item,) = program.items
-    (ran,) = SamplerV2(seed=1).run([item.circuit], shots=program.shots).result()
-    results = {
-        name: CompressedTensorModel.from_numpy(bits.to_bool_array(order="little"))
-        for name, bits in ran.data.items()
-    }
+    return converter.decoder(converter.model.model_validate(params))
+
+
+def _run(params):
+    from ibm_quantum_schemas.common import CompressedTensorModel
+    from ibm_quantum_schemas.executor.version_2_0 import QuantumProgramResultModel
+    from qiskit_aer.primitives import SamplerV2
+
+    program, _ = program_of(params)
+    ran = SamplerV2(seed=1).run([item.circuit for item in program.items], shots=program.shots)
+    each = [
+        {
+            name: CompressedTensorModel.from_numpy(bits.to_bool_array(order="little"))
+            for name, bits in result.data.items()
+        }
+        for result in ran.result()
+    ]
     model = QuantumProgramResultModel(
-        data=[{"results": results, "metadata": {}}],
+        data=[{"results": results, "metadata": {}} for results in each],
         metadata={"chunk_timing": []},
         passthrough_data=params["quantum_program"]["passthrough_data"],
         semantic_role=params["quantum_program"]["semantic_role"],

@@ -17,7 +17,7 @@ from providers.azure_server import (
     serve_azure,
 )
 from providers.loopback import DROP
-from providers.sample_jobs import H2, TRACE, assert_near, batch_of, quicken, stored
+from providers.sample_jobs import H2, TRACE, A, B, assert_near, batch_of, quicken, stored
 from qmsla_qir.api import remote
 from qmsla_qir.errors import QmslaError
 
@@ -174,10 +174,79 @@ def test_a_job_is_never_resumed_in_another_workspace(azure, monkeypatch):
     assert azure.jobs == {}
 
 
-def test_what_does_not_fit_is_refused_without_a_request(azure):
+def test_what_does_not_fit_is_refused_before_any_upload(azure):
     wide = qmsla.plan(qmsla.trace([np.arange(16.0).reshape(4, 4)] * 40))._batch
     with pytest.raises(QmslaError, match="qubits"):
         remote.submit_batch(wide, H2)
     with qmsla.limits(shots=199), pytest.raises(QmslaError, match="200 shots, past the limit"):
         remote.submit_batch(batch_of(200), H2)
-    assert azure.log == []
+    assert (azure.jobs, azure.blobs) == ({}, {})
+
+
+def test_a_new_target_works_by_the_workspaces_own_list(azure):
+    azure.offered["Atoms"] = ["atoms.qpu.one"]
+    azure.statuses["atoms.qpu.one"] = {"numQubits": 4, "targetProfile": "Adaptive_RI"}
+    assert_near(remote.run_on_target(batch_of(3000), "atoms.qpu.one", None), TRACE)
+    assert b'"adaptive_profile"' in next(iter(azure.blobs.values()))
+    assert next(iter(azure.jobs.values()))["providerId"] == "Atoms"
+    azure.statuses["atoms.qpu.one"]["numQubits"] = 3
+    with pytest.raises(QmslaError, match=r"needs 4 qubits, but atoms\.qpu\.one has 3"):
+        remote.prepared(batch_of(10), "atoms.qpu.one", dry_run=True)
+
+
+def test_the_workspaces_qubits_and_profile_win_over_our_table(azure):
+    wide = qmsla.plan(qmsla.trace([np.arange(16.0).reshape(4, 4)] * 20), shots=1)._batch
+    azure.statuses[H2] = {"numQubits": 56, "targetProfile": "Base"}
+    remote.submit_batch(wide, H2)
+    assert b'"base_profile"' in next(iter(azure.blobs.values()))
+
+
+def test_an_unavailable_target_takes_no_job(azure):
+    azure.statuses[H2] = {"currentAvailability": "Unavailable"}
+    with pytest.raises(QmslaError, match=r"is unavailable.*choose from ionq\.simulator"):
+        remote.submit_batch(batch_of(10), H2)
+    assert (azure.jobs, remote.jobs()) == ({}, [])
+    azure.statuses[H2] = {"currentAvailability": "Degraded"}
+    with pytest.warns(UserWarning, match="degraded"):
+        remote.submit_batch(batch_of(10), H2)
+
+
+def test_the_bill_of_each_job_is_added_up(azure):
+    azure.bill = {"currencyCode": "USD", "estimatedTotal": 92.1}
+    assert remote.run_on_target(batch_of(100, calibrate=True), H2, None).cost == "184.20 USD"
+    event = {"dimensionId": "ehqc", "measureUnit": "eHQC", "amountConsumed": 7.5}
+    azure.bill = {"currencyCode": "USD", "estimatedTotal": 0, "events": [event]}
+    remote.run_on_target(batch_of(100), H2, None)
+    assert [job.cost for job in remote.jobs()] == ["184.20 USD", "7.50 eHQC"]
+
+
+def test_options_reach_the_job_also_when_it_is_resumed(azure):
+    options = {"error-model": False, "error-params.p2": 0.003}
+    azure.play("PUT", JOB, error(400, "Bad"))
+    with pytest.raises(QmslaError, match="--resume"):
+        qmsla.submit(qmsla.trace([A, B]), H2, shots=10, options=options)
+    remote.result(remote.jobs()[0].id, resume=True)
+    (given,) = (job["inputParams"] for job in azure.jobs.values())
+    assert (given["error-model"], given["error-params"]) == (False, {"p2": 0.003})
+
+
+@pytest.mark.parametrize(
+    ("target", "given", "words"),
+    [
+        ("ionq.simulator", {"options": {"debias": False}}, r"from error-mitigation\.debias"),
+        ("ionq.simulator", {"options": {"noise": {"seed": "x"}}}, "whole number"),
+        (H2, {"options": {"shots": 5}}, "no option 'shots'"),
+        (H2, {"options": {"no-opt": False}, "mitigate": True}, "no-opt cannot be False"),
+        ("ionq.simulator", {"mitigate": True}, "would cancel the folded gates"),
+    ],
+)
+def test_what_the_provider_would_not_honour_is_refused_unpaid(azure, target, given, words):
+    with pytest.raises(QmslaError, match=words):
+        qmsla.submit(qmsla.trace([A, B]), target, **given)
+    assert (azure.jobs, azure.blobs, remote.jobs()) == ({}, {}, [])
+
+
+def test_quantinuum_is_told_to_keep_the_folds(azure):
+    found = qmsla.run(qmsla.trace([A, B]), backend=H2, shots=5000, mitigate=True)
+    assert [job["inputParams"]["no-opt"] for job in azure.jobs.values()] == [True] * 10
+    assert abs(found.value - TRACE) < 4 * found.stderr < abs(TRACE)

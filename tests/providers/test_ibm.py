@@ -5,12 +5,15 @@ import sys
 
 import pytest
 
-from providers.ibm_server import DEVICE, INSTANCE, TOKEN, serve_ibm
+import qmsla_qir as qmsla
+from providers.ibm_server import DEVICE, INSTANCE, TOKEN, program_of, serve_ibm
 from providers.loopback import DROP, Reply
-from providers.sample_jobs import TRACE, assert_near, batch_of, quicken, stored
+from providers.sample_jobs import TRACE, A, B, assert_near, batch_of, quicken, stored
 from qmsla_qir import limits
 from qmsla_qir.api import remote
 from qmsla_qir.errors import QmslaError
+from qmsla_qir.estimate.forecast import forecast
+from qmsla_qir.providers.submission import Destination
 
 pytest.importorskip("qiskit_ibm_runtime")
 
@@ -92,3 +95,74 @@ def test_a_missing_extra_gives_the_cure(ibm, monkeypatch):
     monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime", None)
     with pytest.raises(QmslaError, match=r'pip install ".\[ibm\]"'):
         remote.submit_batch(batch_of(100), DEVICE)
+
+
+def test_many_circuits_go_as_one_job_whose_cost_is_shown(ibm):
+    job_id = remote.submit_batch(batch_of(20_000, mitigate=True), DEVICE)
+    program, _ = program_of(ibm.params["job0"])
+    assert (len(ibm.jobs), len(program.items) * program.shots) == (1, 20_000)
+    gates = sorted({item.circuit.count_ops().get("cz", 0) for item in program.items})
+    assert {3 * gates[1], 5 * gates[1]} < set(gates)
+    found = remote.result(job_id)
+    assert abs(found.value - TRACE) < 4 * found.stderr < abs(TRACE) / 3
+    assert (found.shots, found.cost) == (20_000, "3.00 seconds")
+    assert remote.jobs()[0].provider_ids == ("job0",)
+
+
+def test_a_late_bill_is_fetched_by_a_refresh(ibm):
+    billed, ibm.usage = ibm.usage, {"status": "pending"}
+    assert remote.run_on_target(batch_of(100), DEVICE, None).cost is None
+    ibm.usage = billed
+    assert [job.cost for job in remote.jobs(refresh=True)] == ["3.00 seconds"]
+
+
+def test_polling_goes_on_through_429_without_retry_after(ibm):
+    job_id = remote.submit_batch(batch_of(100), DEVICE)
+    ibm.play("GET", "/jobs/job0$", *[Reply(429)] * 3)
+    ibm.play("GET", "/results$", Reply(429))
+    with pytest.raises(TimeoutError):
+        remote.result(job_id, wait=False)
+    assert (remote.result(job_id).shots, ibm.faults) == (100, [])
+
+
+def test_options_reach_the_sampler_and_wrong_ones_cost_nothing(ibm):
+    program = qmsla.trace([A, B])
+    for options, words in [
+        ({"twirling.enable_gate": True}, "Choose from twirling.enable_gates"),
+        ({"dynamical_decoupling": {"sequence_type": "ZZ"}}, "cannot be 'ZZ'.*XY4"),
+        ({"default_shots": 5}, "no option"),
+    ]:
+        with pytest.raises(QmslaError, match=words):
+            qmsla.submit(program, DEVICE, options=options)
+    assert (ibm.jobs, remote.jobs()) == ({}, [])
+    options = {"twirling": {"enable_gates": True}, "execution.rep_delay": 0.0004}
+    qmsla.submit(program, DEVICE, shots=128, options=options)
+    qmsla.submit(program, DEVICE, shots=128, options={"dynamical_decoupling.enable": True})
+    qmsla.submit(program, DEVICE, shots=128)
+    (twirled, given), (decoupled, _), (plain, _) = map(program_of, ibm.params.values())
+    assert hasattr(twirled.items[0], "samplex")
+    assert given.execution.rep_delay == 0.0004
+    assert not hasattr(plain.items[0], "samplex")
+    assert "delay" in decoupled.items[0].circuit.count_ops()
+    assert "delay" not in plain.items[0].circuit.count_ops()
+
+
+def test_the_time_is_forecast_and_no_job_meets_three_hours():
+    slow = Destination(DEVICE, {"execution.rep_delay": 0.004})
+    order = remote.prepared(batch_of(10**7), slow, dry_run=True)
+    duration = order.batch.programs[0].to_qiskit().estimate_duration(order.device.target)
+    assert 1e-6 < duration < 1e-4
+    assert order.seconds == pytest.approx(2 * len(order.jobs) + 10**7 * (0.004 + duration))
+    assert [share.shots for (share,) in order.jobs] == [2 * 10**6] * 5
+    assert forecast(order).cost == "about 11.1 hours of the device's time"
+    assert len(remote.prepared(batch_of(10**7), DEVICE, dry_run=True).jobs) == 1
+
+
+def test_a_users_own_sampler_on_a_live_device_sends_one_job(ibm):
+    from qiskit_ibm_runtime import QiskitRuntimeService
+
+    backend = QiskitRuntimeService().backend(DEVICE)
+    found = qmsla.run(qmsla.trace([A, B]), backend=backend, shots=6000, calibrate=True)
+    assert_near(found, TRACE)
+    assert (list(ibm.jobs), found.simulated) == (["job0"], False)
+    assert remote.jobs()[0].provider_ids == ("job0",)

@@ -20,10 +20,25 @@ def installed(name):
     return Path(shutil.copy(FORMATS / name, records.folder() / f"{job_id}.json"))
 
 
-@pytest.mark.parametrize("name", ["job_v1_azure.json", "job_v1_ibm.json", "job_v1_unsent.json"])
-def test_a_version_1_record_opens_whole(name):
-    record = records.open_record(FORMATS / name)
-    assert json.loads(json.dumps(record.to_json())) == json.loads((FORMATS / name).read_text())
+def holds(found, stored):
+    """Whether everything stored is found again. Later versions add fields, and raise the number."""
+    if isinstance(stored, dict):
+        return all(key == "format_version" or holds(found[key], stored[key]) for key in stored)
+    if isinstance(stored, list):
+        return all(holds(a, b) for a, b in zip(found, stored, strict=True))
+    return found == stored
+
+
+@pytest.mark.parametrize("path", sorted(FORMATS.glob("job_v*.json")), ids=lambda path: path.stem)
+def test_a_stored_record_opens_whole(path):
+    found = json.loads(json.dumps(records.open_record(path).to_json()))
+    assert holds(found, json.loads(path.read_text()))
+
+
+def test_a_version_2_job_of_several_circuits_decodes_with_its_cost():
+    found = remote.result(installed("job_v2_ibm.json").stem)
+    assert abs(found.value - TRACE) < 4 * found.stderr < abs(TRACE)
+    assert (found.cost, remote.jobs()[0].provider_ids) == ("3.00 seconds", ("job0",))
 
 
 def test_version_1_results_from_azure_decode():
@@ -39,7 +54,7 @@ def test_version_1_results_from_ibm_decode():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format_version": 2}, "Upgrade qmsla-qir"),
+        ({"format_version": 3}, "Upgrade qmsla-qir"),
         ({"parts": [{"member": 7, "shots": 1, "key": "k"}]}, "impossible part"),
         ({"parts": None}, "cannot be read"),
         ({"created": "yesterday"}, "cannot be read"),

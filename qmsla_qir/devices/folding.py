@@ -1,0 +1,52 @@
+"""The variants of a program that mitigation runs. Each is a rewrite of the final, routed gates.
+
+A fold replaces every noisy gate G by G·G†·G⋯, which leaves the value alone and multiplies the
+noise. The two readout variants keep only the measurements, of qubits in |0⟩ and of qubits in |1⟩.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from qmsla_qir.circuit.gates import MEASURE, RESET, RZ, SX, Builder, Circuit, X, Z
+from qmsla_qir.program.compiled import Compiled
+
+FOLDS = {"fold1": 1, "fold3": 3, "fold5": 5}
+READOUTS = {"zeros": 0, "ones": 1}
+UNFOLDED = "fold1"  # it comes first, and the others are made from it
+
+
+def variant(program: Compiled, name: str) -> Compiled:
+    """Return a variant. It has the program's bits, measured on the same qubits."""
+    if name == UNFOLDED:
+        return program.described(replace(program.manifest, variant=name))
+    circuit = program.circuit
+    gates = _folded(circuit, FOLDS[name]) if name in FOLDS else _readout(circuit, READOUTS[name])
+    manifest = program.manifest.of_gates(gates, program.manifest.registers)
+    return Compiled(replace(manifest, variant=name), gates)
+
+
+def _folded(circuit: Circuit, times: int) -> Circuit:
+    """Turns about Z are not folded: devices do them in software."""
+    out = Builder(circuit.num_qubits)
+    for kind, target, control, angle in circuit.rows():
+        out.add(kind, target, control, angle)
+        for _ in range(0 if kind in (RZ, Z, MEASURE, RESET) else times // 2):
+            half_turn = math.pi * (kind == SX)  # SX† is Z·SX·Z, up to a phase
+            out.rotate(RZ, target, half_turn)
+            out.add(kind, target, control, 0.0 - angle)
+            out.rotate(RZ, target, half_turn)
+            out.add(kind, target, control, angle)
+    return out.build()
+
+
+def _readout(circuit: Circuit, bit: int) -> Circuit:
+    out, steps = Builder(circuit.num_qubits), circuit[circuit.kind >= MEASURE]
+    for qubit in steps.busy_qubits() * bit:
+        out.add(X, qubit)
+    for kind, target, control, _ in steps.rows():
+        out.add(kind, target, control)
+        if kind == RESET and bit:
+            out.add(X, target)
+    return out.build()

@@ -1,0 +1,104 @@
+"""Where on a device a circuit goes: which couplers work, and which qubits have the least error."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from qmsla_qir.circuit.gates import MEASURE, Circuit
+from qmsla_qir.devices.route_search import Neighbours
+from qmsla_qir.errors import QmslaError
+
+_BROKEN = 0.25  # a coupler or a readout with a larger error is avoided
+_STEPS, _PLACES = 1_000_000, 3000  # of the search for places, and how many of them are compared
+
+
+def error_rates(device: Any) -> dict[tuple[int, ...], float]:
+    """Return the error of each readout by (qubit,), and of each coupler by its sorted qubits."""
+    found: dict[tuple[int, ...], float] = {}
+    for name in device.target.operation_names:
+        for qubits, facts in device.target[name].items():
+            if qubits is not None and (len(qubits) == 2 or name == "measure"):
+                key, error = tuple(sorted(qubits)), getattr(facts, "error", None) or 0.0
+                found[key] = min(error, found.get(key, 1.0))
+    return found
+
+
+def working_couplers(device: Any, needed: int) -> list[list[int]]:
+    """Return each qubit's neighbours in the largest connected part that works, if it suffices."""
+    from scipy.sparse.csgraph import connected_components
+
+    rates = error_rates(device)
+    for worst in (_BROKEN, 0.99, 1.0):
+        joined = np.zeros((device.num_qubits,) * 2, bool)
+        for a, b in (qubits for qubits in rates if len(qubits) == 2):
+            errors = rates[a, b], rates.get((a,), 0), rates.get((b,), 0)
+            joined[a, b] = joined[b, a] = max(errors) <= worst
+        parts = connected_components(joined)[1]
+        largest = parts == np.bincount(parts).argmax()
+        if largest.sum() >= needed:
+            return [np.flatnonzero(row & largest).tolist() for row in joined]
+    raise QmslaError(
+        f"The program needs {needed} connected qubits, but {device.name} has {largest.sum()}. "
+        "Use smaller matrices or a larger device."
+    )
+
+
+def _links(circuit: Circuit) -> tuple[list[list[int]], Any]:
+    """Return the pairs of qubits that share a gate, and how many each pair shares."""
+    two = circuit[circuit.is_two_qubit]
+    links, uses = np.unique(np.sort([two.control, two.target], axis=0), axis=1, return_counts=True)
+    return links.T.tolist(), uses
+
+
+def fits(circuit: Circuit, sites: Sequence[int], couplers: Neighbours) -> bool:
+    """Whether every gate has a working coupler when qubit i is at sites[i]."""
+    if len({*sites}) != circuit.num_qubits or not all(0 <= s < len(couplers) for s in sites):
+        return False
+    coupled = all(sites[b] in couplers[sites[a]] for a, b in _links(circuit)[0])
+    return coupled and all(couplers[site] for site in sites)
+
+
+def best_sites(
+    circuit: Circuit, qubits: Sequence[int], couplers: Neighbours, device: Any
+) -> dict[int, int] | None:
+    """Return the sites with the least error on which these qubits need no SWAP, or None."""
+    rates, (links, uses) = error_rates(device), _links(circuit)
+    measured = circuit.target[circuit.kind == MEASURE].tolist()
+    times = np.r_[uses, np.ones(len(measured))]
+    by_readout = sorted(range(len(couplers)), key=lambda s: (not couplers[s], rates.get((s,), 0)))
+
+    def filled(sites: dict[int, int]) -> dict[int, int]:
+        """Put the qubits that have no partner on the best readouts that are left."""
+        taken = set(sites.values())
+        free = (site for site in by_readout if site not in taken)
+        return {qubit: sites[qubit] if qubit in sites else next(free) for qubit in qubits}
+
+    def loss(to: dict[int, int]) -> float:
+        errors = [rates[min(to[a], to[b]), max(to[a], to[b])] for a, b in links]
+        errors += [rates.get((to[qubit],), 0.0) for qubit in measured]
+        return float(-times @ np.log1p(-np.minimum(errors, 0.999)))
+
+    places = [*map(filled, islice(_embeddings(links, couplers), _PLACES))]
+    if all(max(a, b) < len(couplers) and b in couplers[a] for a, b in links):
+        places.append(filled({qubit: qubit for link in links for qubit in link}))
+    return min(places, key=loss, default=None)
+
+
+def _embeddings(links: Sequence[Sequence[int]], couplers: Neighbours) -> Iterator[dict[int, int]]:
+    from rustworkx import PyGraph, vf2_mapping
+
+    qubits = sorted({qubit for link in links for qubit in link})
+    whole: Any = PyGraph()
+    shape: Any = PyGraph()
+    whole.add_nodes_from(range(len(couplers)))
+    whole.add_edges_from_no_data([(a, b) for a, near in enumerate(couplers) for b in near if a < b])
+    shape.add_nodes_from(qubits)
+    shape.add_edges_from_no_data([(qubits.index(a), qubits.index(b)) for a, b in links])
+    for match in vf2_mapping(
+        whole, shape, subgraph=True, induced=False, id_order=False, call_limit=_STEPS
+    ):
+        yield {qubits[node]: site for site, node in match.items()}

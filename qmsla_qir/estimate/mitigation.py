@@ -1,0 +1,200 @@
+"""Mitigation: correct the readout, extrapolate folds to no noise, and divide by the calibration.
+
+A mitigated term has five variants of its program, and the same five of its calibration program.
+What is extrapolated is the *signal*, the mean value of a shot, which is linear in the noisy state.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qmsla_qir.devices.folding import FOLDS, READOUTS, variant
+from qmsla_qir.devices.noise import NO_SIGNAL
+from qmsla_qir.encode.matrices import Array
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.program.bundle import Batch, Member, Plan
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest
+from qmsla_qir.program.tally import Outcome, Tally
+from qmsla_qir.readouts.compile import readout_of
+from qmsla_qir.readouts.estimates import ONE_SIGMA, Estimate, root_of, z_score
+
+# Each variant's shots in fiftieths, for the program and for its calibration, whose signal is large.
+_SHARES = {"fold1": (20, 3), "fold3": (12, 2), "fold5": (7, 2), "zeros": (1, 1), "ones": (1, 1)}
+_UNITS = sum(map(sum, _SHARES.values()))
+LEAST_SHOTS = 20 * _UNITS
+_LEVELS = np.array([*FOLDS.values()])
+_LINE, _PARABOLA = np.array([3, -1, 0]) / 2, np.array([15, -10, 3]) / 8  # from 1, 3, 5 to 0
+_DRAWS = 16  # of the readout's error rates, to see how much their own error matters
+_UNSEEN = 0.1  # of the noise: a gate turns its own errors, so folds do not scale them exactly
+
+# How many times the shots of a plain run give the same error, where there is little noise.
+OVERHEAD = _UNITS * float(_LINE**2 @ [1 / _SHARES[name][0] for name in FOLDS])
+
+Runs = Sequence[tuple[Member, Tally]]
+
+
+def mitigated_batch(program: Compiled, check: Compiled, shots: int, confidence: float) -> Batch:
+    """Return the variants of a program and of its calibration, which share the shots."""
+    unit, rest = divmod(max(shots, LEAST_SHOTS), _UNITS)
+    members, programs = list[Member](), list[Compiled]()
+    for calibrates, base in (False, program), (True, check):
+        for name, shares in _SHARES.items():
+            programs.append(variant(base, name))
+            size = unit * shares[calibrates] + (0 if members else rest)
+            members.append(Member(programs[-1].manifest, size, 0, calibrates))
+    return Batch(Plan(program.manifest.expression, tuple(members), confidence), tuple(programs))
+
+
+class _Signal(NamedTuple):
+    """A program's signal at each fold, with its errors."""
+
+    values: Array
+    variances: Array  # from the shots; the real part's is the real part, and likewise
+    shifts: Array  # a row for each draw of the readout's error rates: how it moves the values
+
+    def variance(self, weights: Array) -> complex:
+        shifts = self.shifts @ weights
+        readout = np.mean(shifts.real**2) + 1j * np.mean(shifts.imag**2)
+        return complex(weights**2 @ self.variances + readout)
+
+
+class _Limit(NamedTuple):
+    """A signal at no noise."""
+
+    value: complex
+    variance: complex
+    bias: float  # an estimate of what the extrapolation misses
+    decay: float  # what is left of the signal after one more fold
+
+
+def mitigated(runs: Runs, confidence: float) -> Estimate:
+    """Return the normalised value of a mitigated term."""
+    if {(m.calibrates, m.manifest.variant) for m, _ in runs} != {
+        (calibrates, name) for name in _SHARES for calibrates in (False, True)
+    }:
+        raise QmslaError("This program is one of a mitigated bundle. Give the whole .zip file.")
+    manifest, z = runs[0][0].manifest, z_score(confidence)
+    known = _signal([run for run in runs if run[0].calibrates])
+    known = _Signal(*(part.real for part in known))
+    share = _limit(known, 1.0)
+    for fold, floor in (0, NO_SIGNAL), (1, 0.0):
+        margin = 2 * math.sqrt(known.variance(np.eye(3)[fold]).real)
+        if known.values[fold] < max(1.5 * margin, floor) or share.value.real < 0.5:
+            raise QmslaError(
+                f"No signal is left: the calibration circuit, ideally 1, gave "
+                f"{known.values[0]:.2g} and, with three times the gates, {known.values[1]:.2g}, "
+                f"each ± {margin:.1g}. Use fewer two-qubit gates (--tolerance, --test auto), a "
+                "better device or more shots."
+            )
+    signal = _signal([run for run in runs if not run[0].calibrates])
+    found, survival = _limit(signal, share.decay), share.value.real
+    value = found.value / survival
+    real, imag = (
+        math.sqrt(own + part**2 * share.variance.real) / survival
+        for own, part in ((found.variance.real, value.real), (found.variance.imag, value.imag))
+    )
+    # What the calibration still lacks is noise that no fold scales, and it sees that only roughly.
+    bias = found.bias / survival + abs(value) * abs(1 - survival) / survival / 2
+    if manifest.part is not None:
+        return Estimate(value, math.hypot(real, imag), (z * real,) * 2, (z * imag,) * 2, bias)
+    square = value.real  # a magnitude is measured as its square
+    wide, narrow = ((square - k * real, max(square, 0) + k * real) for k in (z, 1.0))
+    moved = root_of(square, (square - bias, max(square, 0) + bias), narrow).reach
+    return root_of(square, wide, narrow)._replace(bias=moved)
+
+
+def _limit(signal: _Signal, usual_decay: float) -> _Limit:
+    """Extrapolate to no noise: take an exponential decay out, and fit what is left.
+
+    A line through the first two folds is then the exponential through them. The parabola through
+    all three has less bias and more shot noise, so it counts as far as it differs significantly.
+    A signal too small to show its own decay takes the usual one.
+    """
+    first, second, _ = signal.values
+    prior = 9 * (signal.variances[0].real + signal.variances[0].imag)
+    decay = ((second * np.conj(first)).real + prior * usual_decay) / (abs(first) ** 2 + prior)
+    decay = float(np.clip(decay, usual_decay**4 / 4 + 0.02, 1.5))
+    line, parabola = (weights * decay ** (-_LEVELS / 2) for weights in (_LINE, _PARABOLA))
+    gap, doubt = abs((parabola - line) @ signal.values), signal.variance(parabola - line)
+    trust = max(0.0, 1 - 4 * (doubt.real + doubt.imag) / gap**2) if gap else 0.0
+    weights = line + trust * (parabola - line)
+    value = complex(weights @ signal.values)
+    # Where the third fold is mostly shot noise, the square of the loss gives the bias its size.
+    loss = abs(value - first)
+    bias = min(gap, max(trust * gap, loss * abs(math.log(decay)) / 2))
+    bias += _UNSEEN * max(loss, abs(value) * (1 - math.sqrt(usual_decay)))
+    return _Limit(value, signal.variance(weights), float(bias), decay)
+
+
+def _signal(runs: Runs) -> _Signal:
+    manifest, tallies = runs[0][0].manifest, {m.manifest.variant: tally for m, tally in runs}
+    if not all(tally.counts for tally in tallies.values()):
+        raise QmslaError(
+            "--mitigate needs every bit of every shot, which this simulator does not give. It has "
+            "no noise anyway: leave --mitigate out, or use --backend aer with --noise."
+        )
+    tables = {name: _table(tally.counts, manifest.num_bits) for name, tally in tallies.items()}
+    # How often each bit reads 1 where it should read 0, and where it should read 1.
+    rates = np.array([np.average(tables[n][0], 0, tables[n][1]) for n in READOUTS])
+    if np.min(rates[1] - rates[0]) < 0.2:
+        raise QmslaError(
+            f"No signal is left: bit {np.argmin(rates[1] - rates[0])} reads nearly the same for "
+            "|0⟩ and for |1⟩. Check the order of the counts, or use a better device."
+        )
+    shots = np.array([[tallies[name].shots] for name in READOUTS])
+    spread = np.sqrt(rates * (1 - rates) / shots)
+    signs = np.random.default_rng(0).choice([-1, 1], (_DRAWS if spread.any() else 1, *rates.shape))
+    draws = signs * spread
+    values, variances, shifts, units = [], [], [], _units(manifest)
+    for bits, counts in map(tables.__getitem__, FOLDS):
+        total, each = counts.sum(), _shot_values(manifest, units, bits, rates)
+        mean = counts @ each / total
+        squares = counts @ ((each - mean).real ** 2 + 1j * (each - mean).imag ** 2)
+        unseen = sum(u.real**2 + 1j * u.imag**2 for u in units)  # as if two shots more
+        values.append(mean)
+        variances.append((squares + unseen) / total**2)
+        moved = [counts @ _shot_values(manifest, units, bits, rates + draw) for draw in draws]
+        shifts.append(np.array(moved) / total - mean)
+    return _Signal(np.array(values), np.array(variances), np.array(shifts).T)
+
+
+def _table(counts: Mapping[int, float], width: int) -> tuple[Array, Array]:
+    """Return the outcomes' bits, with a row for each outcome, and how often each came."""
+    size = -(-width // 8)
+    packed = np.frombuffer(b"".join(key.to_bytes(size, "little") for key in counts), np.uint8)
+    bits = np.unpackbits(packed.reshape(-1, size), axis=1, bitorder="little")[:, :width]
+    return bits, np.array([*counts.values()], float)
+
+
+def _units(manifest: Manifest) -> list[complex]:
+    """Return the signal of a shot that hits with a plus sign, for each value of the axis bit."""
+    one_shot = (Tally(1, {Outcome(axis=axis): 1}) for axis in (0, 1))
+    return [readout_of(manifest).estimate([(manifest, t)], ONE_SIGMA).value for t in one_shot]
+
+
+def _shot_values(manifest: Manifest, units: Sequence[complex], bits: Array, rates: Array) -> Array:
+    """Return each outcome's signal, with the readout's errors undone on average.
+
+    A shot's value is linear in each bit. So where bits err independently, it is enough to put in
+    the place of each an unbiased estimate of the true bit.
+    """
+
+    def true(places: Sequence[int]) -> Array:
+        low, high = rates[:, [*places]]
+        return np.asarray((bits[:, [*places]] - low) / (high - low))
+
+    def parity(places: Sequence[int]) -> Array:
+        return np.asarray(np.prod(1 - 2 * true(places), axis=1))
+
+    sign = set(manifest.bits("sign"))
+    terms = [(term.weight, {*term.bits}) for term in manifest.observable] or [(1.0, set())]
+    value = sum(weight * parity(sorted(sign ^ places)) for weight, places in terms)
+    value = value * np.prod(1 - true(manifest.bits("zero")), axis=1)
+    value *= np.prod(1 - 2 * true(manifest.bits("left")) * true(manifest.bits("right")), axis=1)
+    axis, (plain, turned) = true(manifest.bits("axis")).sum(axis=1), units
+    return np.asarray(value * (plain + axis * (turned - plain)), complex)

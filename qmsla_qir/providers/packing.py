@@ -1,0 +1,84 @@
+"""Packing a batch's shots into as few jobs as a target's limits allow, and the time they take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from qmsla_qir.devices.targets import Target
+from qmsla_qir.program.compiled import Compiled
+
+JOB_SECONDS = 2.0  # what IBM's guide to run times allows for loading a job
+_REP_DELAY = 250e-6  # between two shots, where the device is not at hand: the usual default
+_LONGEST_JOB = 2.5 * 3600  # IBM cancels a job at 3 hours, and our forecast is rough
+_SPARE = 0.02  # the share of shots that may be added, so that programs can share a job
+
+
+class Share(NamedTuple):
+    """Some shots of one member of a plan."""
+
+    member: int
+    shots: int
+
+
+def shot_seconds(program: Compiled, device: Any, options: Mapping[str, Any]) -> float:
+    """Return the time that IBM charges for a shot: the circuit's, and the delay before the next."""
+    delay = options.get("execution.rep_delay") or getattr(device, "default_rep_delay", None)
+    if device is None:
+        return float(delay or _REP_DELAY)
+    delay = delay or getattr(device.configuration(), "default_rep_delay", _REP_DELAY)
+    return float(delay + program.to_qiskit().estimate_duration(device.target))
+
+
+def packed(shots: Sequence[int], seconds: Sequence[float], target: Target) -> list[list[Share]]:
+    """Return the jobs for members with these shots, and these `seconds` for each shot.
+
+    Members take turns, so that a job which is cut short still has shots for each.
+    """
+    turns = []
+    by_size = sorted(map(Share, range(len(shots)), shots), key=lambda share: -share.shots)
+    for group in _groups(by_size, target.circuits):
+        total = sum(share.shots for share in group)
+        time = sum(share.shots * seconds[share.member] for share in group)
+        load = max(total / (target.shots or total), time / _LONGEST_JOB)
+        jobs = math.ceil(load * (1 + 2 * _SPARE * (len(group) > 1)))
+        for turn in range(jobs):
+            shares = [Share(member, (size + turn) // jobs) for member, size in sorted(group)]
+            if shares := [share for share in shares if share.shots]:
+                turns.append((turn, _in_units(shares, target.circuits)))
+    return [shares for _, shares in sorted(turns)]
+
+
+def _groups(shares: Sequence[Share], circuits: int) -> list[Sequence[Share]]:
+    """Halve a list, sorted by size, until each part can share a job without much waste."""
+    if len(shares) <= circuits:
+        rounded = sum(share.shots for share in _in_units(shares, circuits))
+        if rounded <= (1 + _SPARE) * sum(share.shots for share in shares):
+            return [shares] if shares else []
+    middle = len(shares) // 2
+    return _groups(shares[:middle], circuits) + _groups(shares[middle:], circuits)
+
+
+def _in_units(shares: Sequence[Share], circuits: int) -> list[Share]:
+    """Round the shots up to multiples of one unit, with as few circuits as will do.
+
+    IBM gives all the circuits of a job the same shots, so one that needs more is listed again.
+    """
+    sizes = [share.shots for share in shares]
+    total, exact = sum(sizes), math.gcd(*sizes)
+    if total <= exact * min(circuits, 4 * len(sizes)):
+        return list(shares)
+    choices = []
+    for unit in {max(sizes), *(-(-total // count) for count in range(1, circuits + 1))}:
+        repeats = sum(-(-size // unit) for size in sizes)
+        if repeats <= circuits:
+            choices.append((max(repeats * unit, (1 + _SPARE / 2) * total), repeats, unit))
+    unit = min(choices)[2]
+    return [Share(member, -(-size // unit) * unit) for member, size in shares]
+
+
+def repeats(shots: Sequence[int]) -> tuple[int, list[int]]:
+    """Return the shots of each circuit in a job, and how often each of its programs is listed."""
+    unit = math.gcd(*shots)
+    return unit, [size // unit for size in shots]

@@ -1,0 +1,272 @@
+"""A machine that Qiskit reaches: a user's own sampler or backend, or a fake IBM device."""
+
+from __future__ import annotations
+
+import copy
+import inspect
+import io
+import json
+import uuid
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import reduce
+from itertools import islice
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from qmsla_qir.devices.native import foreign_gate
+from qmsla_qir.devices.targets import IBM, Target
+from qmsla_qir.errors import QmslaError, import_extra
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.providers.options import bad_value, check_known, flat
+from qmsla_qir.providers.packing import repeats
+from qmsla_qir.providers.provider import Status, guarded, reason
+from qmsla_qir.providers.records import Part
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+STATES = {
+    "INITIALIZING": "waiting",
+    "QUEUED": "waiting",
+    "VALIDATING": "waiting",
+    "DONE": "done",
+    "ERROR": "failed",
+    "CANCELLED": "cancelled",
+}
+_LOCAL = (
+    "qiskit_aer.",
+    "qiskit.providers.",
+    "qiskit.primitives.statevector_sampler",
+    "qiskit_ibm_runtime.fake_provider.",
+)
+_RECOMPILING = ("azure.", "qiskit_ionq.", "qiskit_braket_provider.")  # these cancel folds
+# Options that would change the shots or the form of the results, or that we set ourselves.
+_OURS = ("shots", "count", "default_shots", "execution.meas_type", "environment.job_tags")
+_IN_THIS_PROCESS: dict[str, SamplerProvider] = {}
+
+
+class SamplerProvider:
+    """A `BaseSamplerV2` or a `BackendV2`. Only this process can ask after its jobs."""
+
+    source: ClassVar[str] = "qiskit"
+
+    def __init__(self, machine: Any, options: Mapping[str, Any]) -> None:
+        from qiskit.primitives import BaseSamplerV2
+        from qiskit.providers import BackendV2
+
+        if not isinstance(machine, BaseSamplerV2 | BackendV2):
+            raise QmslaError(
+                f"--backend cannot be {machine!r:.60}. Give the name of a simulator or a target, "
+                "or a Qiskit BaseSamplerV2 or BackendV2."
+            )
+        if isinstance(machine, BackendV2) and _is_from(machine, "qiskit_ibm_runtime."):
+            machine = import_extra("qiskit_ibm_runtime", "ibm", machine.name).Sampler(machine)
+        self._is_sampler = isinstance(machine, BaseSamplerV2)
+        self.device = _backend_of(machine) if self._is_sampler else machine
+        self.place, self._jobs = f"process-{uuid.uuid4().hex[:12]}", dict[str, Any]()
+        self.target = _target(machine, self.device, options)
+        if self._is_sampler:
+            self._machine, self._options = with_options(machine, options, self.target.name), {}
+        else:
+            known = {*machine.options, *inspect.signature(machine.run).parameters}
+            known -= {*_OURS, "run_input", "options", "kwargs", "run_options"}
+            check_known(options, sorted(known), self.target.name)
+            self._machine, self._options = machine, dict(options)
+
+    @classmethod
+    def connect(cls, target: str, place: str | None = None) -> SamplerProvider:
+        if place not in _IN_THIS_PROCESS:
+            raise QmslaError(
+                f"This job went to {target} through a Python object of another process. Get its "
+                "counts from that provider, by the ids in `qmsla jobs --json`, and decode them."
+            )
+        return _IN_THIS_PROCESS[place]
+
+    def _asking(self, action: str) -> AbstractContextManager[None]:
+        return guarded(f"{self.target.name} could not {action}")
+
+    def offer(self, options: Mapping[str, Any]) -> tuple[Target, Any]:
+        return self.target, self.device
+
+    def payload(self, program: Compiled) -> bytes:
+        return to_qpy(self._circuit(program))
+
+    def _circuit(self, program: Compiled) -> QuantumCircuit:
+        with self._asking("take the program's gates"):
+            return runnable(program, self.device)
+
+    def _start(self, circuits: Sequence[QuantumCircuit], shots: Sequence[int]) -> Any:
+        if self._is_sampler:
+            return start(self._machine, circuits, shots)
+        return self._machine.run(circuits[0], shots=shots[0], **self._options)
+
+    def _counts(self, job: Any, shots: Sequence[int]) -> list[str]:
+        if self._is_sampler:
+            return counts_of(job.result(), shots)
+        result = job.result()
+        counts = result.data(0).get("raw_counts") or result.get_counts(0)  # with Azure's lost shots
+        return [json.dumps({key: float(count) for key, count in counts.items()})]
+
+    def simulate(self, program: Compiled, shots: int, seed: int | None) -> str:
+        """Return the counts of a run on this machine, as JSON. A `seed` is used where it can be."""
+        for name in ("simulator.seed_simulator", "seed_simulator") if seed is not None else ():
+            if self._is_sampler and name in _options_of(self._machine):
+                self._machine = with_options(self._machine, {name: seed}, self.target.name)
+            elif not self._is_sampler and name in self._machine.options:
+                self._options[name] = seed
+        circuit = self._circuit(program)
+        with self._asking("run the program"):
+            return self._counts(self._start([circuit], [shots]), [shots])[0]
+
+    def send(
+        self,
+        name: str,
+        parts: Sequence[Part],
+        payloads: Sequence[bytes],
+        options: Mapping[str, Any],
+    ) -> Status:
+        _IN_THIS_PROCESS[self.place] = self
+        with self._asking("take the job"):
+            job = self._start([*map(from_qpy, payloads)], [part.shots for part in parts])
+            self._jobs[parts[0].key] = job
+            return Status(str(job.job_id()), "waiting")
+
+    def look(self, name: str, parts: Sequence[Part]) -> list[Status | None]:
+        with self._asking("say how the job stands"):
+            return [self._status(self._jobs.get(part.key)) for part in parts]
+
+    def _status(self, job: Any) -> Status | None:
+        if job is None:
+            return None
+        status, detail = job.status(), None
+        state = STATES.get(getattr(status, "name", status), "running")
+        if state == "failed":
+            try:
+                job.result()
+            except Exception as error:
+                detail = reason(str(error))
+        return Status(str(job.job_id()), state, detail)
+
+    def download(self, parts: Sequence[Part]) -> list[str]:
+        with self._asking("hand over the results"):
+            return self._counts(self._jobs[parts[0].key], [part.shots for part in parts])
+
+    def cancel(self, part: Part) -> None:
+        with self._asking("cancel the job"):
+            self._jobs[part.key].cancel()
+
+
+def _is_from(thing: Any, *modules: str) -> bool:
+    return type(thing).__module__.startswith(modules)
+
+
+def _backend_of(sampler: Any) -> Any:
+    """Return the backend that a sampler runs on, if it shows one."""
+    from qiskit.providers import BackendV2
+
+    for name in ("backend", "_backend"):
+        found = getattr(sampler, name, None)
+        found = found() if inspect.ismethod(found) else found
+        if isinstance(found, BackendV2):
+            return found
+    return None
+
+
+def _target(machine: Any, device: Any, options: Mapping[str, Any]) -> Target:
+    core = machine if device is None else device
+    name, local = str(getattr(core, "name", type(core).__name__)), _is_from(core, *_LOCAL)
+    if _is_from(core, "qiskit_ibm_runtime.") and not local:
+        return replace(IBM, name=name, provider="qiskit")
+    recompiles = _is_from(core, *_RECOMPILING) and not options.get("verbatim")
+    return Target(
+        name,
+        "a Qiskit sampler or backend",
+        ("qasm3",),
+        "qiskit",
+        shots=10**6 if local else 10_000,
+        simulator=local,
+        keeps_folds=None if recompiles else {},
+    )
+
+
+def _options_of(sampler: Any) -> dict[str, Any]:
+    """Return a sampler's options, flat. They are a pydantic model, a dataclass or absent."""
+    options = getattr(sampler, "options", None)
+    dump = getattr(options, "model_dump", None)
+    return flat(dump() if dump else getattr(options, "__dict__", {}))
+
+
+def with_options(sampler: Any, options: Mapping[str, Any], target: str) -> Any:
+    """Return a copy of a sampler with these options, which its own SDK checks."""
+    check_known(options, [key for key in _options_of(sampler) if key not in _OURS], target)
+    if not options:
+        return sampler
+    changed, own = copy.copy(sampler), copy.deepcopy(sampler.options)
+    vars(changed).update(
+        {name: own for name, old in vars(sampler).items() if old is sampler.options}
+    )
+    for key, value in options.items():
+        *parents, leaf = key.split(".")
+        try:
+            branch = reduce(_child, parents, own)
+            branch.update({leaf: value}) if type(branch) is dict else setattr(branch, leaf, value)
+        except (ValueError, TypeError) as error:
+            why = error.errors()[0]["msg"] if hasattr(error, "errors") else str(error)
+            raise bad_value(key, value, reason(why)) from None
+    return changed
+
+
+def _child(options: Any, name: str) -> Any:
+    return options[name] if isinstance(options, dict) else getattr(options, name)
+
+
+def runnable(program: Compiled, device: Any) -> QuantumCircuit:
+    """Return a fitted program in the device's own gates. No fold cancels on the way."""
+    from qiskit import transpile
+
+    circuit = program.to_qiskit()
+    circuit.metadata = {}
+    if device is None or foreign_gate(program.circuit, device) is None:
+        return circuit
+    if program.manifest.variant:
+        gates, circuit = circuit.data, circuit.copy_empty_like()
+        for gate in gates:
+            circuit.append(gate)
+            if gate.name not in ("rz", "z", "measure", "reset"):
+                circuit.barrier(gate.qubits)
+    coupled = device.target.build_coupling_map() is not None
+    layout = {"initial_layout": [*range(circuit.num_qubits)], "routing_method": "none"}
+    return transpile(
+        circuit, target=device.target, optimization_level=1, **layout if coupled else {}
+    )
+
+
+def start(sampler: Any, circuits: Sequence[QuantumCircuit], shots: Sequence[int]) -> Any:
+    """Start one job, in which each circuit is listed as often as its shots need."""
+    unit, times = repeats(shots)
+    listed = [circuit for circuit, n in zip(circuits, times, strict=True) for _ in range(n)]
+    return sampler.run(listed, shots=unit)
+
+
+def counts_of(result: Any, shots: Sequence[int]) -> list[str]:
+    """Return each circuit's counts as JSON, from the result of a job that `start` started."""
+    times = repeats(shots)[1]
+    if len(result) != sum(times):
+        raise ValueError(f"there are results for {len(result)} circuits, and not {sum(times)}")
+    each = (Counter(pub.join_data().get_counts()) for pub in result)
+    return [json.dumps(sum(islice(each, n), Counter[str]())) for n in times]
+
+
+def to_qpy(circuit: QuantumCircuit) -> bytes:
+    from qiskit import qpy
+
+    qpy.dump(circuit, stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def from_qpy(payload: bytes) -> QuantumCircuit:
+    from qiskit import qpy
+
+    return qpy.load(io.BytesIO(payload))[0]

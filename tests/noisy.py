@@ -1,0 +1,52 @@
+"""The exact odds of a noisy program's outcomes, from Aer's density matrix, and shots from those."""
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import CXGate
+from qiskit_aer import AerSimulator
+from qiskit_aer import noise as aer_noise
+
+
+def noise_model(on_pairs, on_singles=None, misread=None):
+    """`on_pairs` follows each two-qubit gate. `misread` is (P(1 for 0), P(0 for 1))."""
+    model = aer_noise.NoiseModel()
+    on_pairs = on_pairs if on_pairs.num_qubits == 2 else on_pairs.tensor(on_pairs)
+    model.add_all_qubit_quantum_error(on_pairs, ["cx", "cz"])
+    if on_singles is not None:
+        model.add_all_qubit_quantum_error(on_singles, ["h", "x", "rx", "ry", "sx"])
+    if misread is not None:
+        up, down = misread
+        model.add_all_qubit_readout_error([[1 - up, up], [down, 1 - down]])
+    return model
+
+
+def odds(program, model):
+    """Return each outcome's odds. A measurement that gates follow is copied to a spare qubit."""
+    given = program.to_qiskit()
+    steps = [(s, [given.find_bit(qubit).index for qubit in s.qubits]) for s in given.data]
+    circuit, spare = QuantumCircuit(given.num_qubits + given.num_clbits), given.num_qubits
+    held, measured = {}, {}
+    for place, (step, qubits) in enumerate(steps):
+        if step.name != "measure":
+            circuit.append(step.operation, qubits)
+            continue
+        bit = given.find_bit(step.clbits[0]).index
+        held[bit] = measured[bit] = qubits[0]
+        if any(qubits[0] in later for _, later in steps[place + 1 :]):
+            circuit.unitary(CXGate(), [qubits[0], spare + bit])  # free of noise
+            held[bit] = spare + bit
+    circuit.save_probabilities([held[bit] for bit in range(len(held))])
+    simulator = AerSimulator(method="density_matrix", noise_model=model)
+    found = simulator.run(circuit).result().data()["probabilities"]
+    for bit, qubit in measured.items() if model else ():
+        error = model._local_readout_errors.get((qubit,), model._default_readout_error)
+        if error is not None:
+            found = np.einsum("ij,aib->ajb", error.probabilities, found.reshape(-1, 2, 2**bit))
+    found = np.maximum(found.ravel(), 0)
+    return found / found.sum()
+
+
+def counts(chances, shots, rng=None):
+    """Return a sample or, with no generator, the expected counts."""
+    drawn = np.round(chances * shots) if rng is None else rng.multinomial(shots, chances)
+    return {hex(outcome): int(drawn[outcome]) for outcome in np.flatnonzero(drawn)}

@@ -121,3 +121,28 @@ def exact_value(work):
     if isinstance(work, qmsla.Bundle):
         return work.decode([*map(counts, work.programs)], source="qiskit").value
     return work.decode(counts(work), source="qiskit").value
+
+
+def assert_block_encoding(given, expected):
+    """Check A·x for a random x, and the padding, in Aer. Return the gates, qubits and alpha."""
+    circuit, ancillas, alpha = qmsla.to_block_encoding(given)
+    system, size = circuit.num_qubits - ancillas, max(expected.shape)
+    assert system == (size - 1).bit_length()
+    x, wanted = np.zeros((2, 2**system), complex)
+    x[:size] = random_matrix(np.random.default_rng(0), 1, size)[0]
+    x /= np.linalg.norm(x)
+    wanted[: len(expected)] = expected @ x[: expected.shape[1]]
+    width = max(circuit.num_qubits, 1)
+    whole = QuantumCircuit(width, global_phase=0 if system else np.angle(x[0]))
+    if system:
+        basis, upper = np.linalg.qr(x[:, None], "complete")  # initialize would lose the phase
+        whole.unitary(basis * upper[0, 0], range(system))
+    whole.compose(circuit, range(circuit.num_qubits), inplace=True)
+    found = amplitudes(whole)[: 2**system]
+    np.testing.assert_allclose(found * alpha, wanted, rtol=0, atol=1e-11 * alpha)
+    return cost_of(given)
+
+
+def cost_of(given):
+    circuit, _, alpha = qmsla.to_block_encoding(given)
+    return circuit.num_nonlocal_gates(), circuit.num_qubits, alpha

@@ -13,12 +13,13 @@ from typing import Any
 
 from qmsla_qir.algebra.expression import Expression, Flipped
 from qmsla_qir.algebra.leaves import CircuitOperator
-from qmsla_qir.algebra.lowered import Operator, square_root
+from qmsla_qir.algebra.lowered import square_root
 from qmsla_qir.algebra.state import MatrixState, as_expression
 from qmsla_qir.arguments import checked, converted
 from qmsla_qir.encode.blocks import Block, Encoding, GateBlock, place
 from qmsla_qir.encode.formula_error import FormulaError
 from qmsla_qir.encode.matrices import PauliSum, ScaledIdentity
+from qmsla_qir.encode.operators.operator import Operator
 from qmsla_qir.encode.product_formula import Term, product_formula
 from qmsla_qir.encode.states.choose import Encoded
 from qmsla_qir.errors import QmslaError

@@ -12,14 +12,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from qmsla_qir.algebra.lowered import Operator, State, state_of, to_scale
+from qmsla_qir.algebra.compose import operator_of
+from qmsla_qir.algebra.lowered import (
+    State,
+    applied_to_identity,
+    state_of,
+    takes_any_layout,
+    to_scale,
+)
 from qmsla_qir.algebra.registers import Layout, Register, layout_of
-from qmsla_qir.circuit.arithmetic import qubits_for
-from qmsla_qir.encode import blocks, classical, columns, pauli
-from qmsla_qir.encode.matrices import Matrix, PauliSum, ScaledIdentity, Sparse
+from qmsla_qir.encode import blocks, classical
+from qmsla_qir.encode.matrices import Matrix, ScaledIdentity, Sparse
+from qmsla_qir.encode.operators.operator import Operator
+from qmsla_qir.encode.operators.recognise import Terms, structure_of
 from qmsla_qir.errors import QmslaError
-
-_DENSE_SIZE = 256  # a larger sparse matrix is block-encoded from its sparse state
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,8 +51,7 @@ class Expression:
     @cached_property
     def state(self) -> State:
         assert self.operator is not None
-        layout = layout_of(self.operator.size)
-        return self.operator.applied(state_of(ScaledIdentity(self.operator.size), layout, layout))
+        return applied_to_identity(self.operator)
 
     @cached_property
     def operator(self) -> Operator | None:
@@ -82,31 +87,38 @@ class Expression:
     def scale(self) -> float:
         return to_scale(self.weight, self.name)
 
+    @cached_property
+    def structure(self) -> Terms | None:
+        """The constant diagonals and Kronecker sums that an array turns out to be."""
+        return structure_of(self.source) if isinstance(self.source, np.ndarray | Sparse) else None
+
     @property
     def has_cheap_operator(self) -> bool:
         """Whether `block_encoding` does better than the general conversion, which loses √n."""
-        small = not isinstance(self.source, Sparse) or max(self.shape) <= _DENSE_SIZE
-        return bool(self.weight and (self.operator or (self.source is not None and small)))
+        return bool(self.weight and (self.operator or self.source is not None or self.composed))
 
     @cached_property
     def block_encoding(self) -> Operator:
-        """The block encoding with the least alpha that we know how to make."""
-        source, size = self.source, max(self.shape)
-        if source is None or self.operator or not self.has_cheap_operator:
-            return self.operator or self.state.to_operator()
-        if isinstance(source, PauliSum):
-            selection, width, alpha = pauli.block_encoding(source)
-            return Operator(selection, width, size, alpha)
-        trees = columns.array_block_encoding(source)
-        return Operator(trees, 2 * qubits_for(size), size, self.weight)
+        """The best block encoding that we know how to make. Its register may have gaps."""
+        if not self.has_cheap_operator:
+            return self.state.to_operator()
+        if self.source is not None:
+            return operator_of(self.source, self.structure)
+        return self.operator or self.composed or self.state.to_operator()
+
+    @cached_property
+    def composed(self) -> Operator | None:
+        """The operands' block encodings put together, if any of them is cheap."""
+        return None
 
     def state_in(self, rows: Layout | None = None, cols: Layout | None = None) -> State:
         """Return the state in these layouts. None keeps one. Numbers need no gate to change."""
         own = self.state.row.layout, self.state.col.layout
         rows, cols = own[0] if rows is None else rows, own[1] if cols is None else cols
         uneven_identity = isinstance(self.source, ScaledIdentity) and rows != cols
-        if self.source is None or uneven_identity or (rows, cols) == own:
+        if not takes_any_layout(self.source) or uneven_identity or (rows, cols) == own:
             return self.state.in_layouts(rows, cols)
+        assert self.source is not None
         return state_of(self.source, rows, cols)
 
     def flipped(self, transposed: bool, conjugated: bool) -> Expression:
@@ -179,10 +191,12 @@ class Flipped(Expression):
 
     @cached_property
     def operator(self) -> Operator | None:
-        if (a := self.operands[0].operator) is None:
-            return None
-        gates = blocks.conjugate_blocks(a.blocks) if self.conjugated else a.blocks
-        return a._replace(blocks=blocks.transpose_blocks(gates) if self.transposed else gates)
+        a = self.operands[0].operator
+        return a and a.flipped(self.transposed, self.conjugated)
+
+    @cached_property
+    def block_encoding(self) -> Operator:
+        return self.operands[0].block_encoding.flipped(self.transposed, self.conjugated)
 
     @cached_property
     def source(self) -> Matrix | None:
@@ -235,7 +249,7 @@ def check_same_shape(given: Sequence[Expression], needed_by: str) -> None:
 
 def common_layout(members: Sequence[tuple[Expression, Register]]) -> Layout:
     """Return the layout that these registers share with the fewest permutations."""
-    fixed = {register.layout for a, register in members if a.source is None}
+    fixed = {register.layout for a, register in members if not takes_any_layout(a.source)}
     return fixed.pop() if len(fixed) == 1 else layout_of(members[0][1].size)
 
 

@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 from qmsla_qir.algebra.expression import Expression
-from qmsla_qir.algebra.lowered import Operator, State, state_of
+from qmsla_qir.algebra.lowered import State, own_state
 from qmsla_qir.algebra.registers import Register, layout_of
 from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.circuit.gates import Builder, Circuit, X, Z
 from qmsla_qir.circuit.statevector import prepared
-from qmsla_qir.encode.blocks import GateBlock, phase_block, place
+from qmsla_qir.encode.blocks import GateBlock, place
 from qmsla_qir.encode.classical import stored_values
 from qmsla_qir.encode.imported import import_circuit
-from qmsla_qir.encode.matrices import Matrix, PauliSum, ScaledIdentity, Sparse
+from qmsla_qir.encode.matrices import Matrix, PauliSum, ScaledIdentity, Sparse, Stencil
+from qmsla_qir.encode.operators.operator import Operator, identity_operator
 from qmsla_qir.encode.pauli import letters_of
 from qmsla_qir.errors import QmslaError, warn
 from qmsla_qir.limits import check_limit
@@ -48,16 +49,14 @@ class Numbers(Expression):
 
     @cached_property
     def state(self) -> State:
-        rows, cols = map(layout_of, self.matrix.shape)
-        return state_of(self.matrix, rows, cols, self.encoder)
+        return own_state(self.matrix, self.encoder)
 
     @cached_property
     def operator(self) -> Operator | None:
         a = self.matrix
         if not isinstance(a, ScaledIdentity) or not a.value:
             return None
-        phase = phase_block(float(np.angle(a.value)))
-        return Operator(phase, qubits_for(a.size), a.size, Fraction(abs(a.value)))
+        return identity_operator(a.size).times(a.value)
 
     def _flipped(self, transposed: bool, conjugated: bool) -> Expression:
         if self._is_hermitian:
@@ -72,6 +71,8 @@ class Numbers(Expression):
             b = Sparse.from_entries(a.shape[::-1], a.cols, a.rows, a.values.conj())
             pairs = zip(vars(a).values(), vars(b).values(), strict=True)
             return all(np.array_equal(*pair) for pair in pairs)
+        if isinstance(a, Stencil):
+            return a.terms == a.adjoint_terms()
         if isinstance(a, PauliSum):
             return not any(c.imag for c in a.terms.values())
         return self.is_real if isinstance(a, ScaledIdentity) else np.array_equal(a, a.conj().T)

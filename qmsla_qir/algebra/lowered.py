@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qmsla_qir.algebra.compose import layout
 from qmsla_qir.algebra.registers import Layout, Register, compaction, entangled, layout_of, slots
 from qmsla_qir.circuit.arithmetic import index_type, qubits_for
 from qmsla_qir.encode.blocks import (
@@ -24,11 +25,14 @@ from qmsla_qir.encode.blocks import (
     transpose_blocks,
 )
 from qmsla_qir.encode.classical import normalised, stored_values
-from qmsla_qir.encode.matrices import Matrix, PauliSum, ScaledIdentity, Sparse
+from qmsla_qir.encode.matrices import Matrix, PauliSum, ScaledIdentity, Sparse, Stencil
+from qmsla_qir.encode.operators.operator import Operator
+from qmsla_qir.encode.operators.shifts import stencil_operator, stencil_state
 from qmsla_qir.encode.pauli import bell_state
 from qmsla_qir.encode.states.amplitudes import Amplitudes
 from qmsla_qir.errors import QmslaError
 
+_WRITTEN_OUT = 32  # up to this size, the entries of a stencil are cheaper than its adders
 DIGITS = Context(prec=6, Emax=10**17, Emin=-(10**17))
 
 
@@ -111,6 +115,12 @@ class State(NamedTuple):
         row, col = widened(state.row, rows), widened(state.col, cols)
         return state._replace(row=row, col=col, width=next(fresh))
 
+    def after(self, operator: Operator) -> State:
+        """Return the state of (the operator's matrix)·A."""
+        a = self.in_layouts(layout(operator), self.col.layout)
+        a = a.then(operator.on(a.row.wires, a.width), operator.alpha)
+        return a._replace(width=a.width + operator.ancillas)
+
     def to_operator(self) -> Operator:
         """Project the input and the columns on Σ|i⟩|i⟩, then move the rows to the input's wires."""
         size = max(self.shape)
@@ -133,35 +143,33 @@ def _rearranged(old: Register, layout: Layout, fresh: Iterator[int]) -> tuple[Bl
     return closing + moved(transpose_blocks(opening), wires), wanted.moved(wires)
 
 
-class Operator(NamedTuple):
-    """Blocks that apply A/alpha to the lowest wires, where the wires above start and end at 0."""
+def takes_any_layout(matrix: Matrix | None) -> bool:
+    """Whether the state is made from entries or terms, which need no gate to change places."""
+    return matrix is not None and not (isinstance(matrix, Stencil) and matrix.size > _WRITTEN_OUT)
 
-    blocks: Blocks
-    num_qubits: int
-    size: int
-    alpha: Fraction
 
-    @property
-    def system(self) -> int:
-        return qubits_for(self.size)
+def applied_to_identity(operator: Operator) -> State:
+    return state_of(ScaledIdentity(operator.size), layout(operator), layout(operator)).after(
+        operator
+    )
 
-    @property
-    def ancillas(self) -> int:
-        return self.num_qubits - self.system
 
-    def on(self, wires: Sequence[int], first_flag: int) -> Blocks:
-        """Return the blocks on `wires`, with their flags from `first_flag` up."""
-        return moved(self.blocks, [*wires, *range(first_flag, first_flag + self.ancillas)])
-
-    def applied(self, state: State) -> State:
-        """Return the state of (this matrix)·A."""
-        a = state.in_layouts(layout_of(state.row.size), state.col.layout)
-        a = a.then(self.on(a.row.wires, a.width), self.alpha)
-        return a._replace(width=a.width + self.ancillas)
+def own_state(matrix: Matrix, encoder: str) -> State:
+    """Return the state of a checked matrix, in the layout that suits it."""
+    if takes_any_layout(matrix) or not (isinstance(matrix, Stencil) and matrix.terms):
+        rows, cols = map(layout_of, matrix.shape)
+        return state_of(matrix, rows, cols, encoder)
+    if any(axis.edge == "mirror" for axis in matrix.axes):
+        return applied_to_identity(stencil_operator(matrix))
+    row = Register.starting_at(0, layout_of(*(size for size, _, _ in matrix.digits())))
+    blocks, width, norm = stencil_state(matrix)
+    col = Register.starting_at(len(row.wires), row.layout)
+    return State(blocks, width, row, col, norm * square_root(matrix.size))
 
 
 def state_of(matrix: Matrix, rows: Layout, cols: Layout, encoder: str = "auto") -> State:
     """Return the state of a checked matrix, with its registers in these layouts."""
+    matrix = matrix.to_sparse() if isinstance(matrix, Stencil) and matrix.terms else matrix
     row = Register.starting_at(0, rows)
     col = Register.starting_at(len(row.wires), cols)
     width, (values, weight) = len(row.wires + col.wires), normalised(stored_values(matrix))

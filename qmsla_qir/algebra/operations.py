@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import count
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from qmsla_qir.algebra.compose import compact
 from qmsla_qir.algebra.expression import (
     Expression,
     Operation,
@@ -19,7 +20,7 @@ from qmsla_qir.algebra.expression import (
     check_same_shape,
     check_square,
 )
-from qmsla_qir.algebra.leaves import CircuitOperator, CircuitState, state_vector
+from qmsla_qir.algebra.leaves import CircuitOperator, CircuitState, Numbers, state_vector
 from qmsla_qir.algebra.lowered import State, square_root, to_scale
 from qmsla_qir.algebra.products import Kronecker, product_of
 from qmsla_qir.algebra.registers import Register, entangled, joined, layout_of
@@ -31,6 +32,7 @@ from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.encode.blocks import copies, gates_of, moved, transpose_blocks
 from qmsla_qir.encode.classical import as_dense, as_matrix
 from qmsla_qir.encode.imported import import_circuit, is_circuit
+from qmsla_qir.encode.matrices import Axis, Stencil
 from qmsla_qir.encode.states.isometry import unitary_circuit
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
@@ -222,6 +224,9 @@ def direct_sum(*states: Any) -> MatrixState:
     return _call("direct_sum", given, reduce(direct_sum_of, given))
 
 
+_LARGEST_BAND = 2**60
+
+
 class BlockEncoding(NamedTuple):
     """A circuit that applies A/alpha where its highest `ancillas` qubits start and end at 0."""
 
@@ -284,14 +289,40 @@ def from_block_encoding(
 def to_block_encoding(state: Any) -> BlockEncoding:
     """Return (circuit, ancillas, alpha) for the matrix, padded with zeros to a square.
 
-    alpha is ‖A‖_F for an array, Σ|c| for a Pauli sum, and scale·√n for any other state. Where n
-    is no power of two, only the first n basis states of the system are inputs.
+    alpha is Σ|c| for a Pauli sum or constant diagonals. For any other array it is at most ‖A‖_F,
+    and at most √(largest row sum · largest column sum) of |A|. It adds in sums and multiplies in
+    products, and any other state has scale·√n. Where n is no power of two, only the first n basis
+    states of the system are inputs.
     """
     a = as_expression(state)
-    operator = a.block_encoding
+    operator = compact(a.block_encoding)
     gates = gates_of(operator.blocks, operator.num_qubits)
     circuit = gates.to_qiskit({"system": operator.system, "flag": operator.ancillas})
     return BlockEncoding(circuit, operator.ancillas, to_scale(operator.alpha, a.name))
+
+
+@checked
+def banded(diagonals: Mapping[int, complex], size: int, *, periodic: bool = False) -> MatrixState:
+    """Return the size×size matrix with A[i, i + k] = diagonals[k]. No array is built.
+
+    With `periodic` the diagonals wrap around, and those that meet add. The size can be up to 2⁶⁰,
+    since the gates grow with its logarithm. The block encoding has alpha = Σ|diagonals[k]|.
+    """
+    name = "circulant" if periodic else "banded"
+    if not 1 <= size <= _LARGEST_BAND:
+        shown = size if abs(size) < 10**30 else "that many"
+        raise QmslaError(f"{name} cannot have {shown} rows. Give a whole number from 1 to 2^60.")
+    terms = []
+    for key, number in diagonals.items():
+        offset, value = converted("offset", "int", key), converted("diagonal", "complex", number)
+        if abs(offset) >= size:
+            raise QmslaError(
+                f"The offset {key!s:.30} lies outside a {size}×{size} matrix. "
+                f"Give offsets from {1 - size} to {size - 1}, or a larger size."
+            )
+        terms.append(((offset,), value))
+    stencil = Stencil.from_terms(size, [Axis(1, size, "wrap" if periodic else "open")], terms)
+    return MatrixState(Numbers(as_matrix(stencil, name), name=name))
 
 
 def apply_to_rows(state: Any, unitary: Any) -> MatrixState:

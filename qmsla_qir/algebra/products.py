@@ -11,11 +11,14 @@ from itertools import accumulate, count, pairwise
 
 import numpy as np
 
+from qmsla_qir.algebra.compose import kronecker, product, uneven_kronecker
 from qmsla_qir.algebra.expression import Expression, Operation, check_neighbours, common_layout
-from qmsla_qir.algebra.lowered import Operator, State, square_root
-from qmsla_qir.algebra.registers import Register, entangled, joined, layout_of
-from qmsla_qir.encode.blocks import Blocks, moved, transpose_blocks
-from qmsla_qir.encode.matrices import Sparse
+from qmsla_qir.algebra.lowered import State, square_root
+from qmsla_qir.algebra.registers import Register, entangled, joined
+from qmsla_qir.encode.blocks import moved, transpose_blocks
+from qmsla_qir.encode.classical import kronecker_stencil
+from qmsla_qir.encode.matrices import Matrix, ScaledIdentity, Sparse
+from qmsla_qir.encode.operators.operator import Operator
 from qmsla_qir.limits import check_limit
 
 
@@ -59,6 +62,13 @@ class MatrixProduct(Expression):
             result = Operation((factor.T, result.T), _times).T
         return result.state
 
+    @cached_property
+    def composed(self) -> Operator | None:
+        if not any(a.has_cheap_operator for a in self.operands):
+            return None
+        whole = product([a.block_encoding for a in self.operands], self.shape)
+        return whole if whole.alpha <= self.weight * square_root(whole.size) else None
+
 
 def _can_act(a: Expression) -> bool:
     return a.shape[0] == a.shape[1] and a.has_cheap_operator
@@ -73,7 +83,7 @@ def _gain(a: Expression) -> tuple[bool, bool, float]:
 def _times(a: Expression, b: Expression) -> State:
     """Return the state of A·B: apply A if it can act, and else project the bond between them."""
     if _can_act(a) and (a.operator or min(a.shape[0], b.shape[1]) > 1):
-        return a.block_encoding.applied(b.state)
+        return b.state.after(a.block_encoding)
     if a.shape[0] == 1 < b.shape[1]:
         return Operation((b.T, a.T), _times).T.state
     layout = common_layout([(a, a.state.col), (b, b.state.row)])
@@ -110,13 +120,19 @@ class Kronecker(Expression):
 
     @cached_property
     def operator(self) -> Operator | None:
-        """The operands' operators, if each has one and there is no gap between them."""
-        parts = [a.operator for a in reversed(self.operands) if a.operator]
-        if len(parts) < len(self.operands) or len(layout_of(*(a.size for a in parts))) > 1:
+        parts = [a.operator for a in self.operands if a.operator]
+        return kronecker(parts) if len(parts) == len(self.operands) else None
+
+    @cached_property
+    def composed(self) -> Operator | None:
+        if not any(a.has_cheap_operator for a in self.operands):
             return None
-        blocks: Blocks = ()
-        low, width, alpha = 0, sum(part.system for part in parts), Fraction(1)
-        for part in parts:
-            blocks += part.on(range(low, low + part.system), width)
-            low, width, alpha = low + part.system, width + part.ancillas, alpha * part.alpha
-        return Operator(blocks, width, math.prod(part.size for part in parts), alpha)
+        parts, shapes = [a.block_encoding for a in self.operands], [a.shape for a in self.operands]
+        square = all(rows == cols for rows, cols in shapes)
+        return kronecker(parts) if square else uneven_kronecker(parts, shapes)
+
+    @cached_property
+    def source(self) -> Matrix | None:
+        """A stencil, if the operands are stencils and identities, so that sums can merge."""
+        whole = kronecker_stencil([a.source for a in self.operands])
+        return ScaledIdentity(whole.size, whole.terms[()]) if whole and () in whole.terms else whole

@@ -17,6 +17,7 @@ from itertools import count
 
 import numpy as np
 
+from qmsla_qir.algebra.compose import linear_combination
 from qmsla_qir.algebra.expression import (
     Expression,
     Operation,
@@ -25,7 +26,7 @@ from qmsla_qir.algebra.expression import (
     check_square,
 )
 from qmsla_qir.algebra.leaves import Numbers, eye
-from qmsla_qir.algebra.lowered import Operator, State
+from qmsla_qir.algebra.lowered import State
 from qmsla_qir.algebra.registers import Register
 from qmsla_qir.circuit.arithmetic import adder, flip_if_at_least, index_type
 from qmsla_qir.circuit.controlled import add_and
@@ -42,6 +43,7 @@ from qmsla_qir.encode.blocks import (
 )
 from qmsla_qir.encode.classical import as_matrix, as_sparse, combined
 from qmsla_qir.encode.matrices import Matrix, Sparse
+from qmsla_qir.encode.operators.operator import Operator
 from qmsla_qir.encode.states.amplitudes import Amplitudes
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
@@ -92,6 +94,12 @@ class Sum(Expression):
         state, prepare = _selected(parts, [float(part.weight / total) ** 0.5 for part in parts])
         return state.then(transpose_blocks(prepare))._replace(weight=total)
 
+    @cached_property
+    def composed(self) -> Operator | None:
+        if not any(a.has_cheap_operator for a in self.operands):
+            return None
+        return linear_combination([a.block_encoding.times(c) for c, a in self.terms])
+
 
 class Multiple(Sum):
     """A sum of one term, which needs no selector."""
@@ -105,10 +113,12 @@ class Multiple(Sum):
     @cached_property
     def operator(self) -> Operator | None:
         [(c, a)] = self.terms
-        if not c or a.operator is None:
-            return None
-        blocks = a.operator.blocks + phase_block(cmath.phase(c))
-        return a.operator._replace(blocks=blocks, alpha=a.operator.alpha * Fraction(abs(c)))
+        return a.operator.times(c) if c and a.operator else None
+
+    @cached_property
+    def block_encoding(self) -> Operator:
+        [(c, a)] = self.terms
+        return a.block_encoding.times(c)
 
     @cached_property
     def source(self) -> Matrix | None:

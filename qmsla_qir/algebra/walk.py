@@ -8,10 +8,11 @@ from fractions import Fraction
 from functools import cached_property, partial
 
 from qmsla_qir.algebra.expression import Expression
-from qmsla_qir.algebra.lowered import Operator, to_scale
+from qmsla_qir.algebra.lowered import to_scale
 from qmsla_qir.circuit.controlled import reflect_about_zero, work_qubits
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.encode.blocks import GateBlock, conjugate_blocks, place, transpose_blocks
+from qmsla_qir.encode.operators.operator import Operator
 
 
 def chebyshev(a: Expression, degree: int) -> Chebyshev:
@@ -29,12 +30,14 @@ class Chebyshev(Expression):
     @cached_property
     def operator(self) -> Operator:
         u = self.operands[0].block_encoding
-        width = u.num_qubits + work_qubits(u.ancillas)
-        block = GateBlock(partial(_reflection, u.ancillas), fixes_zero=True)
-        reflection = place(block, range(u.system, width))
+        borrowed = work_qubits(u.flags)
+        block = GateBlock(partial(_reflection, u.flags), fixes_zero=True)
+        reflection = place(block, range(u.system, u.system + u.flags + borrowed))
         turns = u.blocks, conjugate_blocks(transpose_blocks(u.blocks))
         steps = (placed for k in range(1, self.degree) for placed in reflection + turns[k % 2])
-        return Operator((*u.blocks, *steps), width, u.size, Fraction(1))
+        work = max(u.work, borrowed)
+        width = u.system + u.flags + work
+        return Operator((*u.blocks, *steps), width, u.size, Fraction(1), work, u.digits)
 
 
 def _reflection(flags: int) -> Circuit:

@@ -63,8 +63,8 @@ def trace(
         balance: Rescale the bonds between arrays, which lowers the scale and keeps the trace.
         reuse_qubits: Measure and reset each bond when it is finished. Four bonds then suffice.
         least_depth: Spread the test qubit over a GHZ state, so that factors do not wait for it.
-        placement: Whether Pauli sums and block encodings get a "state" of their own or act on a
-            "bond". "auto" takes the least product of shots and gates.
+        placement: Whether a factor gets a "state" of its own or acts on a "bond". "auto" takes the
+            least gates × scale², and "pauli" does so for Pauli sums alone.
         simplify: Cancel and merge the gates of circuits, and drop those that the trace cannot see.
     """
     options = Options(

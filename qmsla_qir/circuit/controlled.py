@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 
-from qmsla_qir.circuit.gates import CZ, RY, RZ, Builder, Circuit, H, X, Z
+from qmsla_qir.circuit.gates import CX, CZ, RY, RZ, Builder, Circuit, H, X, Z
 from qmsla_qir.circuit.qiskit_io import from_qiskit
 
 
@@ -19,6 +19,54 @@ def add_and(out: Builder, first: int, second: int, target: int) -> None:
         out.rotate(RY, target, sign * math.pi / 4)
         out.cx(control, target)
     out.rotate(RY, target, -math.pi / 4)
+
+
+def branches(out: Builder, chosen: int | None, bit: int, work: int) -> Iterator[tuple[int, int]]:
+    """Yield each value of `bit`, and a wire that is 1 where it has that value and `chosen` is 1.
+
+    The caller adds its gates between the yields. With no `chosen` it takes no gate and no `work`.
+    """
+    if chosen is None:
+        yield 1, bit
+        out.add(X, bit)
+        yield 0, bit
+    else:
+        add_and(out, chosen, bit, work)
+        yield 1, work
+        out.cx(chosen, work)
+        yield 0, work
+        out.add(X, bit)
+        add_and(out, chosen, bit, work)
+    out.add(X, bit)
+
+
+def flip_where(out: Builder, chosen: int | None, target: int) -> None:
+    out.add(*((X, target) if chosen is None else (CX, target, chosen)))
+
+
+def phase_where(out: Builder, chosen: int | None, angle: float) -> None:
+    angle = math.remainder(angle, 2 * math.pi)
+    if chosen is None:
+        out.phase += angle
+    else:
+        out.phase_gate(chosen, angle)
+
+
+def add_controlled_swap(out: Builder, control: int, first: int, second: int) -> None:
+    """Add a Fredkin gate in 7 CX: a Toffoli between two CX, of which the first joins its own."""
+    eighth = math.pi / 4
+    out.rotate(RZ, second, -2 * eighth)  # CX and then CZ are a controlled iY
+    out.cx(first, second)
+    out.rotate(RZ, second, 2 * eighth)
+    out.phase_gate(first, 2 * eighth)
+    out.add(H, first)
+    for angle, source in ((-eighth, control), (eighth, second), (-eighth, control)):
+        out.phase_gate(first, angle)
+        out.cx(source, first)
+    out.phase_gate(first, eighth)
+    out.add(H, first)
+    add_controlled_phase(out, control, second, 2 * eighth)
+    out.cx(first, second)
 
 
 def add_controlled_phase(out: Builder, first: int, second: int, angle: float) -> None:

@@ -77,6 +77,7 @@ def submit(
     work, problem, _ = get_work(
         inputs, expression, reading, options, states_are_inputs=True, sweep=sweep
     )
+    passed_on = parsed_options(provider_options)
     batch = as_batch(work, budget)
     target = target or next((member.manifest.target for member in batch.plan.members), None)
     if target is None:

@@ -22,7 +22,7 @@ from qmsla_qir.formats.write import SUFFIXES
 from qmsla_qir.language.problem import real_number
 from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.program.options import PARTS, Options
-from qmsla_qir.program.ring import PLACEMENTS
+from qmsla_qir.program.placement import PLACEMENTS
 from qmsla_qir.providers.options import parsed_options
 from qmsla_qir.readouts.compile import CHOICES as TESTS
 from qmsla_qir.simulate.cluster import Cluster
@@ -168,7 +168,8 @@ compile_options = _grouped(
         click.option(
             "--placement",
             type=click.Choice(PLACEMENTS),
-            help="Whether Pauli sums and unitaries get a state, or act on a bond. Default: auto.",
+            help="Whether factors get a state or act on a bond. Default: auto, the least gates × "
+            "scale². pauli weighs only Pauli sums, and keeps arrays as states.",
         ),
         click.option(
             "--no-simplify",

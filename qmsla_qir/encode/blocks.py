@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from qmsla_qir.circuit.gates import CX, Circuit, join
@@ -13,6 +13,8 @@ from qmsla_qir.circuit.steer import steer_cheapest
 from qmsla_qir.encode.states.amplitudes import Amplitudes
 from qmsla_qir.encode.states.approximate import approximate
 from qmsla_qir.encode.states.choose import Encoded
+
+_COUNTED = 10_000  # a block of more gates than this is not made just to learn its cost
 
 
 class Encoding(NamedTuple):
@@ -32,14 +34,29 @@ class Block(ABC):
     def encoded(self, steered: bool, encoding: Encoding) -> Encoded:
         """Return the gates. Steered ones have the switch as an extra, highest qubit."""
 
+    @property
+    def rough_cost(self) -> int | None:
+        """About how many two-qubit gates it takes, if that can be told without making them."""
+        return None
+
 
 class GateBlock(Block):
     """A fixed unitary: a circuit, or a picklable function that builds it."""
 
     def __init__(
-        self, gates: Circuit | Callable[[], Circuit], label: str = "", *, fixes_zero: bool = False
+        self,
+        gates: Circuit | Callable[[], Circuit],
+        label: str = "",
+        *,
+        fixes_zero: bool = False,
+        cost: int | None = None,
     ) -> None:
         self._gates, self._label, self.fixes_zero = gates, label, fixes_zero
+        self._cost = cost
+
+    @property
+    def rough_cost(self) -> int | None:
+        return self._cost
 
     @cached_property
     def _plain(self) -> Circuit:
@@ -59,6 +76,11 @@ class StateBlock(Block):
     def __init__(self, state: Amplitudes, encoder: str = "auto", *, holds_data: bool) -> None:
         self._state, self._encoder, self.holds_data = state, encoder, holds_data
         self._made: dict[tuple[str, bool, float], Encoded] = {}
+
+    @property
+    def rough_cost(self) -> int:
+        width = self._state.num_qubits
+        return int(min(2**width >> self._state.is_real, len(self._state.values) * width))
 
     def encoded(self, steered: bool, encoding: Encoding) -> Encoded:
         encoder = encoding.encoder if self._encoder == "auto" and self.holds_data else self._encoder
@@ -146,5 +168,13 @@ def gates_of(blocks: Blocks, width: int) -> Circuit:
     )
 
 
-def steered_cost(blocks: Blocks, width: int) -> int:
-    return gates_of(switched(blocks, width), width + 1).two_qubit_gates
+def estimated_cost(blocks: Blocks) -> int:
+    """Return the two-qubit gates when steered: counted, but for blocks that are slow to make."""
+
+    @cache
+    def cost(block: Block) -> int:
+        if (block.rough_cost or 0) > _COUNTED:
+            return block.rough_cost or 0
+        return block.encoded(not block.fixes_zero, Encoding()).circuit.two_qubit_gates
+
+    return sum(cost(placed.block) for placed in blocks)

@@ -6,13 +6,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import pairwise
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from qmsla_qir.encode.foreign import converted
-from qmsla_qir.encode.matrices import Array, Matrix, PauliSum, ScaledIdentity, Sparse
+from qmsla_qir.encode.matrices import Array, Axis, Matrix, PauliSum, ScaledIdentity, Sparse, Stencil
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit, limit
 
@@ -21,7 +22,7 @@ def as_matrix(given: Any, name: str) -> Matrix:
     """Return a checked copy of a matrix, Pauli sum or graph. A vector becomes a column."""
     matrix: Matrix
     given = converted(given, name)
-    if isinstance(given, Sparse | PauliSum | ScaledIdentity):
+    if isinstance(given, Sparse | PauliSum | ScaledIdentity | Stencil):
         matrix = given
     elif hasattr(given, "paulis"):
         if given.coeffs.dtype == object:
@@ -72,7 +73,7 @@ def _as_array(given: Any, name: str) -> Array:
 
 
 def _place(matrix: Matrix, position: int) -> str:
-    if isinstance(matrix, PauliSum | ScaledIdentity):
+    if isinstance(matrix, PauliSum | ScaledIdentity | Stencil):
         return "as a coefficient"
     if isinstance(matrix, Sparse):
         return f"at [{matrix.rows[position]}, {matrix.cols[position]}]"
@@ -85,6 +86,8 @@ def stored_values(matrix: Matrix) -> Array:
         return np.array(list(matrix.xz_terms().values()), complex)
     if isinstance(matrix, ScaledIdentity):
         return np.array([matrix.value])
+    if isinstance(matrix, Stencil):
+        return np.array(list(matrix.terms.values()), complex)
     return matrix.values if isinstance(matrix, Sparse) else matrix
 
 
@@ -115,11 +118,13 @@ def as_sparse(matrix: Matrix) -> Sparse:
 
 
 def _sparse_size(matrix: Matrix) -> int:
-    repeats = matrix.shape[0] if isinstance(matrix, PauliSum | ScaledIdentity) else 1
+    repeats = matrix.shape[0] if isinstance(matrix, PauliSum | ScaledIdentity | Stencil) else 1
     return int(repeats * stored_values(matrix).size)
 
 
 def transposed(matrix: Matrix) -> Matrix:
+    if isinstance(matrix, Stencil):
+        return conjugated(replace(matrix, terms=matrix.adjoint_terms()))
     if isinstance(matrix, PauliSum):
         terms = {(x, z): -c if (x & z).bit_count() % 2 else c for (x, z), c in matrix.terms.items()}
         return replace(matrix, terms=terms)
@@ -129,6 +134,8 @@ def transposed(matrix: Matrix) -> Matrix:
 
 
 def conjugated(matrix: Matrix) -> Matrix:
+    if isinstance(matrix, Stencil):
+        return replace(matrix, terms={key: c.conjugate() for key, c in matrix.terms.items()})
     if isinstance(matrix, PauliSum):
         adjoint = replace(matrix, terms={key: c.conjugate() for key, c in matrix.terms.items()})
         return transposed(adjoint)
@@ -150,6 +157,12 @@ def combined(terms: Sequence[tuple[complex, Matrix]]) -> Matrix | None:
     if len(identities) + len(sums) == len(terms):
         each = [(key, c * value) for c, m in sums for key, value in m.terms.items()]
         return PauliSum.from_terms(sums[0][1].num_qubits, [*each, ((0, 0), sum(identities))])
+    stencils = [(c, m) for c, m in terms if isinstance(m, Stencil)]
+    if len(identities) + len(stencils) == len(terms):
+        return _stencil_sum([*stencils, (sum(identities), Stencil(rows, (), {(): 1}))])
+    stored = sum(stored_values(m).size for _, m in terms if isinstance(m, np.ndarray | Sparse))
+    if any(_sparse_size(m) > 64 * stored for _, m in stencils):
+        return None  # writing it out would cost far more than reading the arrays did
     if max(_sparse_size(matrix) for _, matrix in terms) > limit("entries"):
         return None
     with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
@@ -162,3 +175,34 @@ def combined(terms: Sequence[tuple[complex, Matrix]]) -> Matrix | None:
             np.concatenate([part.cols for _, part in parts]),
             np.concatenate([c * part.values for c, part in parts]),
         )
+
+
+def _stencil_sum(terms: Sequence[tuple[complex, Stencil]]) -> Stencil | None:
+    """Return the sum, or None if the axes are not those of one grid."""
+    axes = sorted({axis for _, stencil in terms for axis in stencil.axes})
+    if any(high.stride % (low.stride * low.size) for low, high in pairwise(axes)):
+        return None
+    each = (
+        (dict(zip(stencil.axes, offsets, strict=True)), c * value)
+        for c, stencil in terms
+        for offsets, value in stencil.terms.items()
+    )
+    spread = (([offsets.get(axis, 0) for axis in axes], value) for offsets, value in each)
+    return Stencil.from_terms(terms[0][1].size, axes, spread)
+
+
+def kronecker_stencil(factors: Sequence[Matrix | None]) -> Stencil | None:
+    """Return A ⊗ B ⊗ … of stencils and identities, or None if others or too many terms come in."""
+    size, axes = 1, list[Axis]()
+    terms: dict[tuple[int, ...], complex] = {(): 1}
+    for a in reversed(factors):
+        a = Stencil(a.size, (), {(): a.value}) if isinstance(a, ScaledIdentity) else a
+        if not isinstance(a, Stencil):
+            return None
+        if len(terms) * len(a.terms) > 4 * (len(terms) + len(a.terms)):
+            return None  # side by side, the factors take fewer gates
+        terms = {low + high: c * d for low, c in terms.items() for high, d in a.terms.items()}
+        axes += [axis._replace(stride=axis.stride * size) for axis in a.axes]
+        size *= a.size
+    fits = all(1e-290 < abs(value) < 1e290 for value in terms.values())
+    return Stencil.from_terms(size, axes, terms.items()) if fits else None

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -124,4 +124,78 @@ class ScaledIdentity:
         return self.to_sparse().toarray()
 
 
-Matrix: TypeAlias = Array | Sparse | PauliSum | ScaledIdentity
+class Axis(NamedTuple):
+    """The digit index // stride % size. A shift past its `edge` is lost, wraps or is mirrored."""
+
+    stride: int
+    size: int
+    edge: str  # "open", "wrap" or "mirror"
+
+
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """Constant diagonals along the axes of a grid: the term d holds A[i, i + d], digit by digit.
+
+    Along a mirrored axis, the terms d and −d are equal.
+    """
+
+    size: int
+    axes: tuple[Axis, ...]  # by rising stride, and only those with a shift
+    terms: Mapping[tuple[int, ...], complex]
+
+    @classmethod
+    def from_terms(
+        cls, size: int, axes: Sequence[Axis], terms: Iterable[tuple[Sequence[int], complex]]
+    ) -> Stencil:
+        """Return the sum of (offsets, value) pairs. Those that meet add."""
+        total: dict[tuple[int, ...], complex] = {}
+        for offsets, value in terms:
+            pairs = zip(offsets, axes, strict=True)
+            key = tuple(
+                (d + n // 2) % n - n // 2 if edge == "wrap" else d for d, (_, n, edge) in pairs
+            )
+            total[key] = total.get(key, 0) + complex(value)
+        total = {key: value for key, value in sorted(total.items()) if value != 0}
+        used = [i for i in range(len(axes)) if any(key[i] for key in total)]
+        kept = {tuple(key[i] for i in used): value for key, value in total.items()}
+        return cls(size, tuple(axes[i] for i in used), kept)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        return self.size, self.size
+
+    def adjoint_terms(self) -> Mapping[tuple[int, ...], complex]:
+        """Return the terms of the conjugate transpose."""
+        turned = (([-d for d in offsets], c.conjugate()) for offsets, c in self.terms.items())
+        return self.from_terms(self.size, self.axes, turned).terms
+
+    def digits(self) -> list[tuple[int, str, int | None]]:
+        """Return each digit's size, edge and axis, lowest first. One between axes has no axis."""
+        found, reached = list[tuple[int, str, int | None]](), 1
+        for index, (stride, size, edge) in enumerate(self.axes):
+            found += [(stride // reached, "open", None), (size, edge, index)]
+            reached = stride * size
+        return [digit for digit in (*found, (self.size // reached, "open", None)) if digit[0] > 1]
+
+    def to_sparse(self) -> Sparse:
+        """Return the matrix entry by entry."""
+        parts = []
+        for offsets, value in self.terms.items() or [((), 0j)]:
+            rows = cols = np.arange(self.size)
+            for offset, (stride, size, edge) in zip(offsets, self.axes, strict=True):
+                old = rows // stride % size
+                new = (old + offset) % size if edge == "wrap" else old + offset
+                if edge == "mirror":
+                    new = np.minimum(np.maximum(new, -1 - new), 2 * size - 1 - new)
+                inside = (new >= 0) & (new < size)
+                rows, cols = rows[inside], (cols + (new - old) * stride)[inside]
+            parts.append((rows, cols, np.full(len(rows), value if value.imag else value.real)))
+        return Sparse.from_entries(self.shape, *map(np.concatenate, zip(*parts, strict=True)))
+
+    def toarray(self) -> Array:
+        """Return the dense matrix."""
+        return self.to_sparse().toarray()
+
+
+Matrix: TypeAlias = Array | Sparse | PauliSum | ScaledIdentity | Stencil

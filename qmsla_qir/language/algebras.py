@@ -33,6 +33,7 @@ STATES: dict[str, Any] = {
     "direct_sum": operations.direct_sum,
     "partial_trace": lambda a, n: operations.partial_trace(a, [a.shape[0] // n, n], 1),
     "eye": identity,
+    "banded": operations.banded,
     "pauli": lambda qubits, x, z: MatrixState(PauliString.named(qubits, x, z)),
     "density": operations.density,
     "evolve": lambda h, time, steps: MatrixState(evolution(h.expression, time, steps)),
@@ -58,6 +59,13 @@ def _direct_sum(*arrays: Array) -> Any:
 def _eye(size: int) -> Array:
     _check_entries(size**2)
     return np.eye(size)
+
+
+def _banded(diagonals: Mapping[int, complex], size: int, periodic: bool) -> Any:
+    ones = _eye(size)
+    return sum(
+        c * (np.roll(ones, k, 1) if periodic else np.eye(size, k=k)) for k, c in diagonals.items()
+    )
 
 
 def _density(vector: Array, qubits: Sequence[int] | None) -> Array:
@@ -100,6 +108,7 @@ ARRAYS: Algebra = {
     "direct_sum": _direct_sum,
     "partial_trace": lambda a, n: np.einsum("ikjk->ij", a.reshape(-1, n, len(a) // n, n)),
     "eye": _eye,
+    "banded": _banded,
     "pauli": lambda qubits, x, z: as_dense(PauliSum(qubits, {(x, z): 1})),
     "density": _density,
     "evolve": _evolve,  # which takes H as a state, since an array has no order of terms

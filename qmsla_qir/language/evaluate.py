@@ -118,6 +118,8 @@ class _Evaluator:
             return self._part(node)
         if node.kind in ("number", "name", "unitary", "pauli", "density", "evolve", "eye"):
             return self._leaf(node)
+        if node.kind in ("banded", "circulant"):
+            return _Multiple(1, self._banded(node))
         if node.kind in ("list", "range"):
             raise _error(node, "a list or a range names qubits, as in density(C, 0:5)")
         if node.kind == "partial_trace":
@@ -190,6 +192,27 @@ class _Evaluator:
             return self.algebra["pauli"](qubits_for(size), x, z)
 
         return _Fitting(2**qubits, make)
+
+    def _banded(self, node: Node) -> Any:
+        diagonals: dict[int, complex] = {}
+        for item in map(Node.resolved, node.children[1:]):
+            pair = [self._number(child) for child in item.children] if item.kind == "range" else []
+            if (
+                not pair
+                or any(hasattr(number, "parameters") for number in pair)
+                or pair[0].imag
+                or pair[0].real % 1
+            ):
+                raise _error(
+                    item,
+                    f"a diagonal is a whole offset and a number, as in {node.kind}(8, -1: 1, 0: 2)",
+                )
+            if int(pair[0].real) in diagonals:
+                raise _error(item, f"the offset {int(pair[0].real)} comes twice. Give each once")
+            diagonals[int(pair[0].real)] = pair[1]
+        return self.algebra["banded"](
+            diagonals, self._whole(node, 0), periodic=node.kind == "circulant"
+        )
 
     def _evolution(self, node: Node) -> Any:
         h, time = self.states.value(node.children[0]), self._number(node.children[1])

@@ -20,10 +20,18 @@ FUNCTIONS = {
 # Words that give way to an input or a part of the same name.
 WORDS = {
     **dict.fromkeys(("ntr", "pauli", "log", "log2", "exp", "sqrt", "abs", "real", "imag"), (1, 1)),
+    **dict.fromkeys(("banded", "circulant"), (2, math.inf)),
     "density": (1, 2),
     "evolve": (2, 3),
 }
-_MATRICES = {"density": 1, "evolve": 1, "partial_trace": 1, "eye": 0}  # the rest are numbers
+_MATRICES = {
+    "density": 1,
+    "evolve": 1,
+    "partial_trace": 1,
+    "eye": 0,
+    "banded": 0,
+    "circulant": 0,
+}  # the rest are numbers
 _MOST_NODES = 100  # for each factor that is allowed
 _LETTERS = re.compile(r"([IXYZ])_?([0-9]{1,9})")
 _ALIASES = {"Tr": "tr", "trace": "tr", "kronecker": "kron"}
@@ -58,7 +66,7 @@ class Node(NamedTuple):
     def uses(self) -> int:
         """Return how many matrices it takes once every power is written out."""
         own = sum(child.uses() for child in self.children[: _MATRICES.get(self.kind)])
-        own += self.kind in ("name", "pauli")
+        own += self.kind in ("name", "pauli", "banded", "circulant")
         return own * max(int(self.value), 1) if self.kind == "power" else own
 
 

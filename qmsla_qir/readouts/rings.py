@@ -34,9 +34,9 @@ class RingDraft(Draft):
         if options.balance:
             terms = [term._replace(factors=balanced(term.factors)) for term in terms]
         self.options, self.terms = options, terms
-        self.rings = [
-            ring(term, self.wires, options.placement) for term in terms or [Product(0, ())]
-        ]
+        deep = options.least_depth and options.placement == "auto"  # bonds take their turns
+        placement = "pauli" if deep else options.placement
+        self.rings = [ring(term, self.wires, placement) for term in terms or [Product(0, ())]]
         self.weight = sum((made.weight for made in self.rings), Fraction(0))
         self.scale = to_scale(self.weight, trace.expression)
         self.reuses = options.reuse_qubits and any(any(made.bonds) for made in self.rings)

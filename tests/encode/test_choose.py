@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import qmsla_qir as qmsla
 from judges import amplitudes, assert_state, random_matrix
+from qmsla_qir.encode.states import sparse
 from qmsla_qir.encode.states.amplitudes import Amplitudes, Request
 from qmsla_qir.encode.states.choose import ENCODERS, choose
 
@@ -145,6 +146,12 @@ def test_structure_saves_gates(make, encoder, most, real):
     state = qmsla.encode(matrix, encoder=encoder)
     assert qmsla.prepare(state).two_qubit_gates <= most
     assert_state(state, matrix)
+
+
+@pytest.mark.parametrize("filled", [0.2, 0.7])
+def test_merging_part_by_part(filled, monkeypatch):
+    monkeypatch.setattr(sparse, "_BATCH", 16)
+    assert_exact(random_matrix(RNG, 14, 15) * (RNG.random((14, 15)) < filled), "sparse")
 
 
 def test_a_huge_sparse_matrix_is_never_made_dense():

@@ -34,7 +34,9 @@ def test_chains_match_numpy(count):
     assert_allclose(file_value(qmsla.trace(chain)), **close)
     assert_allclose(overlap_of(*qmsla.mv_trace_prep(chain)), **close)
     bonds = [(len(a) - 1).bit_length() for a in chain]
-    assert bare.num_qubits == sum(bonds) + count % 2 * min(bonds)
+    assert qmsla.trace(chain, test="overlap", placement="state").num_qubits == sum(
+        bonds
+    ) + count % 2 * min(bonds)
 
 
 @pytest.mark.parametrize("count", range(1, 11))

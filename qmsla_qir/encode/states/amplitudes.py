@@ -57,8 +57,11 @@ class Amplitudes:
 
     def bit_columns(self) -> list[int]:
         """Return for each qubit an integer whose bit j says whether entry j has that qubit set."""
-        bits = (((self.indices >> qubit) & 1).astype(np.uint8) for qubit in range(self.num_qubits))
-        return [int.from_bytes(np.packbits(b, bitorder="little").tobytes(), "little") for b in bits]
+        return [bits_to_int(self.indices >> qubit & 1) for qubit in range(self.num_qubits)]
+
+
+def bits_to_int(bits: Array) -> int:
+    return int.from_bytes(np.packbits(bits.astype(np.uint8), bitorder="little").tobytes(), "little")
 
 
 class Offer(NamedTuple):

@@ -17,19 +17,27 @@ from qmsla_qir.encode.states.amplitudes import Amplitudes, Offer, Request
 from qmsla_qir.encode.states.multiplexer import add_parity_walk
 from qmsla_qir.encode.states.tree import preparation
 
-_QUICK_ENTRIES, _MOST_ENTRIES = 400, 1300  # a level's time grows with the cube of its entries
+QUICK_ENTRIES, _MOST_ENTRIES = 400, 1300  # a level's time grows with the cube of its entries
 
 
 def offers(state: Amplitudes, request: Request) -> Iterator[Offer]:
     count, width = len(state.values), state.num_qubits
-    most = _MOST_ENTRIES if request.thorough or request.forced else _QUICK_ENTRIES
+    most = _MOST_ENTRIES if request.thorough or request.forced else QUICK_ENTRIES
     if count <= most and width <= 62 and (request.forced or count <= 0.75 * 2**width):
         yield Offer(width - 1, lambda: _circuit(state, request))
 
 
 def _circuit(state: Amplitudes, request: Request) -> Circuit | None:
-    indices, values = state.indices.astype(np.int64), state.values
-    qubits, out = list(range(state.num_qubits)), Builder(state.num_qubits)
+    width = state.num_qubits
+    found = cleared(state.indices.astype(np.int64), state.values, width, width)
+    return found and request.finish(preparation(width, [found[0]], found[2][0]))
+
+
+def cleared(
+    indices: Array, values: Array, width: int, count: int
+) -> tuple[Circuit, Array, Array] | None:
+    """Return gates that clear the lowest `count` qubits, and the indices and values left."""
+    qubits, out = list(range(count)), Builder(width)
     while qubits:
         target = min(qubits, key=lambda qubit: len(np.unique(indices & ~(1 << qubit))))
         qubits.remove(target)
@@ -40,7 +48,7 @@ def _circuit(state: Amplitudes, request: Request) -> Circuit | None:
         if rest is None:
             return None
         indices, values = patterns, rest
-    return request.finish(preparation(state.num_qubits, [out.build()], values[0]))
+    return out.build(), indices, values
 
 
 def _level(out: Builder, target: int, patterns: Array, pairs: Array) -> Array | None:

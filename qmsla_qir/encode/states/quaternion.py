@@ -13,7 +13,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qmsla_qir.circuit.gates import RY, RZ, Builder, Circuit
+from qmsla_qir.circuit.gates import RY, RZ, Builder, Circuit, join
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.encode.states.amplitudes import Amplitudes, Offer, Request
 from qmsla_qir.encode.states.multiplexer import complex_level
@@ -28,22 +28,25 @@ def offers(state: Amplitudes, request: Request) -> Iterator[Offer]:
 
 
 def _circuit(vector: Array, width: int) -> Circuit:
-    packed = vector[::2] + 1j * vector[1::2]
-    gates = []
-    for target in range(1, width - 2):
-        pairs = packed.reshape(-1, 2) * [1, -1j]  # undoes the RZ below, which makes CX into CY
-        level, packed = complex_level(width, range(target + 1, width), target, pairs)
-        gates.append((target, level.inverse()))
-    out = Builder(width)
-    out.extend(tree(np.column_stack([packed.real, packed.imag]).ravel()), [0, width - 2, width - 1])
+    gates, left = cleared(vector, width - 2)
+    return join(width, [tree(left).on([0, width - 2, width - 1], width), gates.inverse()])
+
+
+def cleared(vector: Array, stop: int) -> tuple[Circuit, Array]:
+    """Return gates that clear the qubits from 1 to below `stop`, and the real state left."""
+    out, packed = Builder(len(vector).bit_length() - 1), vector[::2] + 1j * vector[1::2]
     out.rotate(RZ, 0, math.pi / 2)  # into the Y basis
     out.rotate(RY, 0, -math.pi / 2)
-    for target, level in reversed(gates):
+    for target in range(1, stop):
+        pairs = packed.reshape(-1, 2) * [1, -1j]  # after the RZ below, which makes CX into CY
+        level, packed = complex_level(
+            out.num_qubits, range(target + 1, out.num_qubits), target, pairs
+        )
+        out.rotate(RZ, target, -math.pi / 2)
+        out.phase -= math.pi / 4
         out.cx(0, target)
         out.extend(level)
         out.cx(0, target)
-        out.rotate(RZ, target, math.pi / 2)
-        out.phase += math.pi / 4
     out.rotate(RY, 0, math.pi / 2)
     out.rotate(RZ, 0, -math.pi / 2)
-    return out.build()
+    return out.build(), np.column_stack([packed.real, packed.imag]).ravel()

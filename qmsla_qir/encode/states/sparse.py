@@ -2,7 +2,8 @@
 
 Backwards, two entries at a time are brought next to each other and merged by a rotation whose
 controls single them out (Gleinig and Hoefler 2021). A set of entries is an integer's bits, so a
-CX is one XOR of two columns.
+CX is one XOR of two columns. Many entries are merged part by part, each part on short integers of
+its own, so that the time grows as the gates do.
 """
 
 from __future__ import annotations
@@ -10,15 +11,20 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterator
+from functools import reduce
+from operator import xor
+
+import numpy as np
 
 from qmsla_qir.circuit.controlled import add_controlled_ry
 from qmsla_qir.circuit.gates import CX, RZ, Builder, Circuit, X
 from qmsla_qir.circuit.steer import add_about_axis, reflection_axis
-from qmsla_qir.encode.states.amplitudes import Amplitudes, Offer, Request
+from qmsla_qir.encode.matrices import Array
+from qmsla_qir.encode.states.amplitudes import Amplitudes, Offer, Request, bits_to_int
 from qmsla_qir.encode.states.tree import preparation
 from qmsla_qir.limits import check_limit
 
-_SEARCHED = 2048  # among more entries than this, any split is about as good as the best
+_BATCH = 1024  # more entries than this are split in two
 
 
 def offers(state: Amplitudes, request: Request) -> Iterator[Offer]:
@@ -29,25 +35,67 @@ def offers(state: Amplitudes, request: Request) -> Iterator[Offer]:
         or count * max(2, state.num_qubits // 2) <= 2**state.num_qubits
     ):
         floor = count - 1 if count < 64 else count * math.log2(count) / 4
-        yield Offer(floor, lambda: request.finish(_Merging(state).circuit()))
+        yield Offer(floor, lambda: request.finish(_circuit(state)))
+
+
+def _circuit(state: Amplitudes) -> Circuit:
+    check_limit("gates", 100 * len(state.values), "This sparse matrix needs about {} gates")
+    values = state.values.astype(complex).tolist()
+    merging = _Merging(Builder(state.num_qubits), state.bit_columns(), values, [])
+    left = merging.merge_all()
+    for qubit, column in enumerate(merging.columns):
+        if column & merging.alive:
+            merging.out.add(X, qubit)
+    return preparation(state.num_qubits, [merging.out.build()], left)
 
 
 class _Merging:
-    def __init__(self, state: Amplitudes) -> None:
-        check_limit("gates", 100 * len(state.values), "This sparse matrix needs about {} gates")
-        self.columns = state.bit_columns()
-        self.values: list[complex] = state.values.astype(complex).tolist()
-        self.alive = (1 << len(self.values)) - 1
-        self.out = Builder(state.num_qubits)
+    """The entries in which all `controls` are 1.
 
-    def circuit(self) -> Circuit:
-        while self.alive.bit_count() > 1:
+    Above its entries, a column notes which of the first columns it is the XOR of, and above that
+    whether it is flipped. That is how the entries left outside catch up with the gates.
+    """
+
+    def __init__(
+        self, out: Builder, columns: list[int], values: list[complex], controls: list[int]
+    ) -> None:
+        self.out, self.values, self.controls = out, values, controls
+        self.columns = [column | 1 << len(values) + qubit for qubit, column in enumerate(columns)]
+        self.alive = (1 << len(values)) - 1
+        self.flipped = self.alive | 1 << len(values) + len(columns)
+
+    def merge_all(self) -> complex:
+        """Merge the entries into one, and return its amplitude."""
+        while (count := self.alive.bit_count()) > 1:
+            if count > _BATCH:
+                self._merge_part(count)
+            elif len(self.values) > 2 * _BATCH:
+                self._merge_apart(self.alive, self.controls)
+                continue
             self._merge_two()
-        for qubit, column in enumerate(self.columns):
-            if column & self.alive:
+        return self.values[self.alive.bit_length() - 1]
+
+    def _merge_part(self, count: int) -> None:
+        """Merge the smallest part that one qubit tells apart, among those large enough to pay."""
+        ones = [(column & self.alive).bit_count() for column in self.columns]
+        parts = [(min(n, count - n), qubit) for qubit, n in enumerate(ones)]
+        if large := [part for part in parts if part[0] > _BATCH // 16]:
+            size, qubit = min(large)
+            if ones[qubit] != size:
                 self._flip(qubit)
-        left = self.values[self.alive.bit_length() - 1]
-        return preparation(self.out.num_qubits, [self.out.build()], left)
+            self._merge_apart(self.columns[qubit] & self.alive, [*self.controls, qubit])
+
+    def _merge_apart(self, entries: int, controls: list[int]) -> None:
+        size = len(self.values) + len(self.columns) + 1
+        places = np.flatnonzero(_bits(entries, size)).tolist()
+        columns = [bits_to_int(_bits(column, size)[places]) for column in self.columns]
+        part = _Merging(self.out, columns, [self.values[place] for place in places], controls)
+        value = part.merge_all()
+        place = places[part.alive.bit_length() - 1]
+        self.values[place], self.alive = value, self.alive ^ entries | 1 << place
+        first = [*self.columns, self.flipped]
+        sources = (np.flatnonzero(_bits(c >> len(places), len(first))) for c in part.columns)
+        self.columns = [reduce(xor, (first[i] for i in each)) for each in sources]
 
     def _merge_two(self) -> None:
         *path, (target, first) = self._single_out(self.alive)
@@ -66,7 +114,7 @@ class _Merging:
                 self._flip(qubit)
         kept = second.bit_length() - 1
         pair = self.values[kept], self.values[first.bit_length() - 1]
-        self.values[kept] = self._clear(controls, target, pair)
+        self.values[kept] = self._clear(self.controls + controls, target, pair)
         self.alive ^= first
 
     def _single_out(self, entries: int) -> list[tuple[int, int]]:
@@ -78,7 +126,7 @@ class _Merging:
                 ones = (column & entries).bit_count()
                 if 0 < min(ones, count - ones) < fewest:
                     fewest, choice = min(ones, count - ones), qubit
-                    if fewest == 1 or count > _SEARCHED:
+                    if fewest == 1:
                         break
             ones = self.columns[choice] & entries
             entries = ones if ones.bit_count() == fewest else entries ^ ones
@@ -99,4 +147,9 @@ class _Merging:
 
     def _flip(self, qubit: int) -> None:
         self.out.add(X, qubit)
-        self.columns[qubit] ^= self.alive
+        self.columns[qubit] ^= self.flipped
+
+
+def _bits(number: int, count: int) -> Array:
+    packed = np.frombuffer(number.to_bytes(count // 8 + 1, "little"), np.uint8)
+    return np.unpackbits(packed, bitorder="little")

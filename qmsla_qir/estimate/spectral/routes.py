@@ -23,12 +23,13 @@ from numpy.polynomial.chebyshev import chebfromroots, chebsub
 
 from qmsla_qir.algebra.evolution import Evolution, hermitian_terms
 from qmsla_qir.algebra.expression import Expression
-from qmsla_qir.algebra.lowered import Operator, to_scale
+from qmsla_qir.algebra.lowered import to_scale
 from qmsla_qir.algebra.sums import shifted, sum_of
 from qmsla_qir.algebra.walk import chebyshev
 from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.encode.blocks import Encoding
 from qmsla_qir.encode.matrices import Array, PauliSum, Sparse
+from qmsla_qir.encode.operators.operator import Operator
 from qmsla_qir.encode.product_formula import Term
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.spectral.basis import Basis
@@ -486,7 +487,7 @@ class _Repeated(Expression):
     @cached_property
     def operator(self) -> Operator:
         once = self.operands[0].block_encoding
-        return once._replace(blocks=once.blocks * self.repeats)
+        return once._replace(blocks=once.blocks * self.repeats, controlled=None)
 
 
 ROUTES = {route.name: route for route in (Powers, Roots, Walk, Fourier)}

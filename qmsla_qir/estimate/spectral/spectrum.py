@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qmsla_qir.algebra.compose import stencil_of
 from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.encode.classical import as_sparse
-from qmsla_qir.encode.matrices import Array, Matrix, PauliSum, ScaledIdentity
+from qmsla_qir.encode.matrices import Array, Matrix, PauliSum, ScaledIdentity, Stencil
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.exact import exact_matrix
 from qmsla_qir.estimate.spectral.functions import Function
+from qmsla_qir.estimate.spectral.structure import composed_bounds, stencil_bounds
 from qmsla_qir.program.options import Options
 from qmsla_qir.readouts.compile import compile_state
 
@@ -24,7 +27,7 @@ _SIX_DIGITS = 1e-6  # files often hold a symmetric matrix to six digits only
 _ROUNDING = 1e-14
 _LANCZOS_STEPS = 80
 _SIMULATED_QUBITS = 18  # a circuit up to this wide is simulated to find its interval
-_PAULI_ENTRIES = 2**20
+_PAULI_ENTRIES = _STENCIL_ENTRIES = 2**20  # up to this many, the entries are written out
 
 
 class Spectrum(NamedTuple):
@@ -48,15 +51,23 @@ def spectrum_of(state: Expression, *, strict: bool = False) -> Spectrum:
         program.check_bound()
         matrix = exact_matrix(program)
     if matrix is None:
-        norm = float(state.operator.alpha) if state.operator else state.scale
+        if bounds := composed_bounds(state, partial(_bounds, strict=strict)):
+            return Spectrum(True, bounds, bounds)
+        norm = min(float(state.block_encoding.alpha), state.scale)
         return Spectrum(None, (-norm, norm), (-norm, norm))
     if isinstance(matrix, ScaledIdentity):
         point = (matrix.value.real,) * 2
         return Spectrum(not matrix.value.imag, point, point, np.array(point), matrix.value)
     share = _ROUNDING if strict else _SIX_DIGITS
+    if isinstance(matrix, Stencil) and matrix.size * len(matrix.terms) > _STENCIL_ENTRIES:
+        mean = matrix.terms.get((0,) * len(matrix.axes), 0j)
+        bounds = stencil_bounds(matrix, share)
+        known = bounds or (-state.scale, state.scale)
+        return Spectrum(bool(bounds), known, known, mean=mean)
     if not isinstance(matrix, PauliSum):
         rounding = 1e-12 if state.source is None else 0 if strict else _ROUNDING / 4
-        return _from_entries(matrix, state.scale or 1.0, share, rounding)
+        found = _from_entries(matrix, state.scale or 1.0, share, rounding)
+        return _narrowed(found, stencil_of(state.structure) if state.structure else matrix, share)
     terms = dict(matrix.terms)
     mean, values = terms.pop((0, 0), 0j), np.array([*terms.values()], complex)
     radius = float(np.abs(values).sum())
@@ -65,6 +76,23 @@ def spectrum_of(state: Expression, *, strict: bool = False) -> Spectrum:
     if hermitian and 0 < matrix.shape[0] * len(terms) <= _PAULI_ENTRIES:
         found = _from_entries(replace(matrix, terms=terms), radius, math.inf, 0)
     return _moved(found, 1, mean)
+
+
+def _bounds(state: Expression, strict: bool) -> Interval | None:
+    if state.shape[0] != state.shape[1]:
+        return None
+    found = spectrum_of(state, strict=strict)
+    return found.bounds if found.hermitian else None
+
+
+def _narrowed(found: Spectrum, matrix: Matrix | None, share: float) -> Spectrum:
+    """Add what constant diagonals show, such as that a grid's Laplacian stays above 0."""
+    if not (
+        found.hermitian and isinstance(matrix, Stencil) and (sure := stencil_bounds(matrix, share))
+    ):
+        return found
+    bounds, estimate = ((max(low, sure[0]), min(high, sure[1])) for low, high in found[1:3])
+    return found._replace(bounds=bounds, estimate=estimate)
 
 
 def _from_entries(matrix: Matrix, norm: float, share: float, rounding: float) -> Spectrum:

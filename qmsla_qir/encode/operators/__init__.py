@@ -1,0 +1,1 @@
+"""Block encodings: each turns a matrix into gates that apply it to a register."""

@@ -1,0 +1,116 @@
+"""Which factors of a ring are states, and which act on a bond: the least gates × scale².
+
+A state adds ‖A‖_F to the scale and an operator its α, which for a sparse matrix is far less. But
+a ring needs an even, non-zero number of states, and each identity that makes it up adds √n.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+from qmsla_qir.algebra.compose import stencil_of
+from qmsla_qir.algebra.expression import Expression
+from qmsla_qir.algebra.leaves import Numbers, eye
+from qmsla_qir.encode.blocks import estimated_cost
+from qmsla_qir.encode.classical import as_dense, normalised
+from qmsla_qir.encode.matrices import PauliSum
+from qmsla_qir.encode.operators.operator import Operator
+from qmsla_qir.encode.operators.recognise import is_plain
+
+PLACEMENTS = ("auto", "state", "bond", "pauli")
+Link = tuple[Expression, Operator | None]  # a factor, and its operator if it goes on a bond
+
+# On a bond a dense array takes twice the gates, and noise punishes those by more than the product
+# shows. So a ring of nothing else keeps its states unless the shots could fall by this factor.
+_DENSE_GAIN = 3
+
+
+def placed(factors: Sequence[Expression], placement: str) -> list[Link]:
+    """Return the links with the identities they lack, turned so that a state comes first."""
+    links = _chosen(factors, placement)
+    place, size = _smallest_bond(factors)
+    missing = _missing(sum(operator is None for _, operator in links))
+    links = [*links[:place], *[(eye(size), None)] * missing, *links[place:]]
+    first = next(place for place, (_, operator) in enumerate(links) if operator is None)
+    return links[first:] + links[:first]
+
+
+def _chosen(factors: Sequence[Expression], placement: str) -> list[Link]:
+    either = [i for i, a in enumerate(factors) if a.operator is None and _may_move(a, placement)]
+    states, size = sum(a.operator is None for a in factors), _smallest_bond(factors)[1]
+
+    def log_scale(gains: Sequence[float], moves: int) -> float:
+        """Return how the scale's logarithm changes if the first factors move to bonds."""
+        return sum(gains[:moves]) + _missing(states - moves) * math.log(size) / 2
+
+    if placement == "auto" and all(is_plain(factors[i].source) for i in either):
+        hopes = sorted(_least_gain(factors[i]) for i in either)
+        least = min(log_scale(hopes, moves) for moves in range(len(hopes) + 1))
+        either *= 2 * (log_scale(hopes, 0) - least) > math.log(_DENSE_GAIN)
+    links: list[Link] = [(a, a.operator) for a in factors]
+    if not either:
+        return links
+
+    operator: Callable[[Expression], Operator] = cache(lambda a: a.block_encoding)
+    state, gates = cache(_lightest), cache(estimated_cost)
+    for i in either:
+        links[i] = state(factors[i]), None
+    gains = {i: _log(operator(factors[i]).alpha / links[i][0].weight) for i in either}
+    either.sort(key=gains.__getitem__)
+    moves = len(either)
+    if placement != "bond":
+        total = sum(gates((u or a.state).blocks) for a, u in links)
+        added = [
+            gates(operator(factors[i]).blocks) - gates(links[i][0].state.blocks) for i in either
+        ]
+        identity, ordered = gates(eye(size).state.blocks), [gains[i] for i in either]
+
+        def log_cost(moves: int) -> float:
+            count = total + sum(added[:moves]) + identity * _missing(states - moves)
+            return 2 * log_scale(ordered, moves) + math.log(1 + count)
+
+        moves = min(range(len(either) + 1), key=log_cost)
+    for i in either[:moves]:
+        links[i] = factors[i], operator(factors[i])
+    return links
+
+
+def _may_move(a: Expression, placement: str) -> bool:
+    if placement == "pauli":
+        return isinstance(a.source, PauliSum)
+    return placement != "state" and min(a.shape) > 1 and a.has_cheap_operator
+
+
+def _lightest(a: Expression) -> Expression:
+    """Return an array, or the stencil that it turns out to be if that is the cheaper state."""
+    if not a.structure or not (stencil := stencil_of(a.structure)):
+        return a
+    options = a, Numbers(stencil, name=a.name)
+    return min(options, key=lambda b: (1 + estimated_cost(b.state.blocks)) * b.weight**2)
+
+
+def _least_gain(a: Expression) -> float:
+    """Return the logarithm of a bound on α/‖A‖_F: no α of ours is below the mean row sum."""
+    assert a.source is not None
+    sizes = np.abs(normalised(as_dense(a.source))[0])
+    return math.log(sizes.sum() / math.sqrt(sizes.size))
+
+
+def _log(number: Fraction) -> float:
+    return math.log(number.numerator) - math.log(number.denominator)
+
+
+def _missing(states: int) -> int:
+    """Return how many identities it takes to have an even, non-zero number of states."""
+    return states % 2 if states else 2
+
+
+def _smallest_bond(factors: Sequence[Expression]) -> tuple[int, int]:
+    """Return the place after the smallest bond, the last such, and that bond's size."""
+    size, place = min((a.shape[1], -place) for place, a in enumerate(factors, 1))
+    return -place, size

@@ -57,7 +57,7 @@ from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.result import Result
 from qmsla_qir.estimate.results import Density, Results
 from qmsla_qir.limits import limits
-from qmsla_qir.program.ring import mv_trace_prep
+from qmsla_qir.rings.ring import mv_trace_prep
 from qmsla_qir.version import __version__
 
 __all__ = [

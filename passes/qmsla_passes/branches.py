@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from qmsla_qir.circuit.clusters import APART
-from qmsla_qir.circuit.clusters import Qubit as State
 from qmsla_qir.circuit.controlled import add_controlled_phase
 from qmsla_qir.circuit.gates import CX, CZ, RX, RZ, Builder, Circuit, H, join
 from qmsla_qir.circuit.qiskit_io import add_one_qubit_unitary
 from qmsla_qir.circuit.runs import product, target_matrices
-from qmsla_qir.circuit.steer import steer_cheapest
+from qmsla_qir.circuit.steering.clusters import APART
+from qmsla_qir.circuit.steering.clusters import Qubit as State
+from qmsla_qir.circuit.steering.steer import steer_cheapest
 
 _Turn = tuple[int, Any]  # a one-qubit gate's kind and angle
 _Link = tuple[int, int, int]  # a two-qubit gate's kind, target and control

@@ -16,8 +16,8 @@ from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.formats.write import render
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest, NamedQubits, Output
-from qmsla_qir.program.options import Options
 from qmsla_qir.readouts.compile import compile_state
+from qmsla_qir.rings.options import Options
 
 _STATE_REGISTERS = ("row", "col", "flag")
 

@@ -14,11 +14,11 @@ from qiskit.circuit import Qubit
 from qmsla_passes.branches import multiplexed
 from qmsla_passes.groups import Group, Member
 from qmsla_passes.preparations import preparation_in
-from qmsla_qir.circuit.clusters import Qubit as State
 from qmsla_qir.circuit.gates import CZ, Circuit, X, join
 from qmsla_qir.circuit.merge import merge_pairs
 from qmsla_qir.circuit.simplify.shorten import shortened
-from qmsla_qir.circuit.steer import steer_cheapest
+from qmsla_qir.circuit.steering.clusters import Qubit as State
+from qmsla_qir.circuit.steering.steer import steer_cheapest
 
 _SPLITS = 3  # places at which to try reading one circuit as V†·U
 

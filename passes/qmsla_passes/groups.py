@@ -12,7 +12,7 @@ from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 
 from qmsla_passes.controls import Controlled, unwrapped
 from qmsla_passes.known import DIAGONAL, RESETS, STANDARD, KnownStates
-from qmsla_qir.circuit.clusters import Qubit as State
+from qmsla_qir.circuit.steering.clusters import Qubit as State
 
 Controls = tuple[tuple[Qubit, int], ...]
 

@@ -12,9 +12,9 @@ from qiskit.dagcircuit import DAGOpNode
 from qiskit.exceptions import QiskitError
 
 from qmsla_passes.controls import Controlled, unwrapped
-from qmsla_qir.circuit.clusters import APART, ZERO, Clusters
-from qmsla_qir.circuit.clusters import Qubit as State
 from qmsla_qir.circuit.qiskit_io import alone, as_circuit, from_qiskit
+from qmsla_qir.circuit.steering.clusters import APART, ZERO, Clusters
+from qmsla_qir.circuit.steering.clusters import Qubit as State
 
 Condition = frozenset[tuple[Qubit, int]]  # holds where each of these qubits has its value
 

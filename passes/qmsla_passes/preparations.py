@@ -16,7 +16,7 @@ from qmsla_passes.gates import MatrixStateGate
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.circuit.statevector import prepared
-from qmsla_qir.circuit.steer import steer_cheapest, with_switch_at
+from qmsla_qir.circuit.steering.steer import steer_cheapest, with_switch_at
 from qmsla_qir.encode.blocks import Encoding, GateBlock, Placed, gates_of, switched
 from qmsla_qir.encode.preparations import vector_of
 from qmsla_qir.encode.states.amplitudes import Amplitudes

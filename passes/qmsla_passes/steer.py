@@ -33,9 +33,9 @@ from qmsla_passes.preparations import preparation_in, steered_preparation
 from qmsla_passes.states import CheckedPass, pass_errors
 from qmsla_qir import QmslaError
 from qmsla_qir.arguments import checked
-from qmsla_qir.circuit.clusters import ZERO, same_state
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.qiskit_io import as_circuit
+from qmsla_qir.circuit.steering.clusters import ZERO, same_state
 
 _SHARED = "Its two halves share their gates, which need no control."
 _UNKNOWN = "Its targets are not in a known product state where its controls are not set."

@@ -20,11 +20,11 @@ from qmsla_qir.language.parse import last_statement
 from qmsla_qir.language.problem import InputFile, evaluated
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.options import Options
-from qmsla_qir.program.rewrite import Product
-from qmsla_qir.program.trace import Trace
 from qmsla_qir.read.options import ReadOptions
 from qmsla_qir.readouts.compile import compile_formula, compile_state, compile_sum
+from qmsla_qir.rings.options import Options
+from qmsla_qir.rings.rewrite import Product
+from qmsla_qir.rings.trace import Trace
 
 
 @checked

@@ -20,7 +20,7 @@ from qmsla_qir.estimate.spectral.density import plan_density
 from qmsla_qir.estimate.spectral.functions import functions_of
 from qmsla_qir.estimate.spectral.measured import Measured
 from qmsla_qir.estimate.spectral.plan import Fit, plan_spectral
-from qmsla_qir.program.options import Options
+from qmsla_qir.rings.options import Options
 from qmsla_qir.simulate.workers import using
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from qmsla_qir.circuit.controlled import add_controlled_phase, fourier
 from qmsla_qir.circuit.gates import CX, RY, Builder, Circuit, H, X
-from qmsla_qir.circuit.steer import add_about_axis
+from qmsla_qir.circuit.steering.steer import add_about_axis
 
 
 def qubits_for(size: int) -> int:

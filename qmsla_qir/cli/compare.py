@@ -10,10 +10,10 @@ from qmsla_qir.api.running import as_batch
 from qmsla_qir.cli.command import say, say_json, table
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import Budget, planned_error
-from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.choose import Offer, offers
 from qmsla_qir.readouts.compile import TESTS
 from qmsla_qir.readouts.estimates import z_score
+from qmsla_qir.rings.trace import Trace
 
 _DEFAULT_ERROR = 0.01  # of the cheapest test's scale
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import click
 
-from qmsla_qir.cli.decode import decode
-from qmsla_qir.cli.emit import emit
-from qmsla_qir.cli.inspect import inspect
-from qmsla_qir.cli.jobs import cancel, jobs, result, submit
-from qmsla_qir.cli.run import run
-from qmsla_qir.cli.spectral import spectral
-from qmsla_qir.cli.targets import targets
-from qmsla_qir.cli.verify import verify
+from qmsla_qir.cli.commands.decode import decode
+from qmsla_qir.cli.commands.emit import emit
+from qmsla_qir.cli.commands.inspect import inspect
+from qmsla_qir.cli.commands.jobs import cancel, jobs, result, submit
+from qmsla_qir.cli.commands.run import run
+from qmsla_qir.cli.commands.spectral import spectral
+from qmsla_qir.cli.commands.targets import targets
+from qmsla_qir.cli.commands.verify import verify
 from qmsla_qir.version import __version__
 
 

@@ -21,10 +21,10 @@ from qmsla_qir.estimate.plan import METHODS, Budget
 from qmsla_qir.formats.write import SUFFIXES
 from qmsla_qir.language.problem import real_number
 from qmsla_qir.program.bundle import DEFAULT_SHOTS
-from qmsla_qir.program.options import PARTS, Options
-from qmsla_qir.program.placement import PLACEMENTS
 from qmsla_qir.providers.options import parsed_options
 from qmsla_qir.readouts.compile import CHOICES as TESTS
+from qmsla_qir.rings.options import PARTS, Options
+from qmsla_qir.rings.placement import PLACEMENTS
 from qmsla_qir.simulate.cluster import Cluster
 from qmsla_qir.simulate.workers import using
 

@@ -23,10 +23,10 @@ from qmsla_qir.language.problem import Problem
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.bundle import Batch, listed
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.options import Options
-from qmsla_qir.program.trace import Trace
 from qmsla_qir.progress import tracked
 from qmsla_qir.readouts.compile import advice, compile_formula, compile_state, compile_sum
+from qmsla_qir.rings.options import Options
+from qmsla_qir.rings.trace import Trace
 
 
 class Work(NamedTuple):

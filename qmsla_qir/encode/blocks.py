@@ -9,7 +9,7 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 from qmsla_qir.circuit.gates import CX, Circuit, join
-from qmsla_qir.circuit.steer import steer_cheapest
+from qmsla_qir.circuit.steering.steer import steer_cheapest
 from qmsla_qir.encode.states.amplitudes import Amplitudes
 from qmsla_qir.encode.states.approximate import approximate
 from qmsla_qir.encode.states.choose import Encoded

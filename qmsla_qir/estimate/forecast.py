@@ -15,9 +15,9 @@ from qmsla_qir.devices.noise import NO_SIGNAL, noise_warnings, signal
 from qmsla_qir.encode.classical import as_dense
 from qmsla_qir.estimate.plan import planned_error
 from qmsla_qir.program.bundle import Plan
-from qmsla_qir.program.rewrite import Product, rewritten
 from qmsla_qir.providers.submission import Order
 from qmsla_qir.readouts.estimates import z_score
+from qmsla_qir.rings.rewrite import Product, rewritten
 
 _LARGEST_SVD = 1024
 

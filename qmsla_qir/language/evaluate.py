@@ -22,7 +22,7 @@ from qmsla_qir.language.algebras import ARRAYS, STATES, Algebra
 from qmsla_qir.language.parse import Node
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.formula import FUNCTIONS, Formula
-from qmsla_qir.program.rewrite import Product
+from qmsla_qir.rings.rewrite import Product
 
 # Gives an input by its name, as a "matrix", a "unitary" or the "vector" of a circuit's state. An
 # input may also be a number or an unbound parameter, and None means that there is no such input.

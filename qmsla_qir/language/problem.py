@@ -25,10 +25,10 @@ from qmsla_qir.language.evaluate import LookUp, Traces, to_number, to_reference,
 from qmsla_qir.language.parse import FUNCTIONS, WORDS, Node, parse
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.rewrite import Product
 from qmsla_qir.read.circuits.reference import circuit_reference
 from qmsla_qir.read.files import Contents, read_file
 from qmsla_qir.read.options import ReadOptions
+from qmsla_qir.rings.rewrite import Product
 
 _CONSTANTS = ("I", "pi")
 

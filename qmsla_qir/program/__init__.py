@@ -1,1 +1,1 @@
-"""The ring that holds a trace, its readouts and rewrites, the manifest, and bundles."""
+"""A program's blocks and manifest, and the bundles and formulas that join programs."""

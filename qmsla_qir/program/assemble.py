@@ -13,8 +13,8 @@ from qmsla_qir.encode.blocks import Blocks, Encoding, GateBlock, place
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.compiled import Compiled, ProgramBlock
 from qmsla_qir.program.manifest import Factor, Manifest, NamedQubits, Output
-from qmsla_qir.program.ring import Site
 from qmsla_qir.progress import tracked
+from qmsla_qir.rings.ring import Site
 
 # What a measured register of each role means to the decoder; any other must read zero.
 _READ_AS = {"test": "sign", "axis": "axis", "left": "left", "right": "right", "system": "right"}

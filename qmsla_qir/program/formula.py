@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qmsla_qir.algebra.lowered import to_scale
-from qmsla_qir.program.rewrite import Product, first_turn, rewritten
+from qmsla_qir.rings.rewrite import Product, first_turn, rewritten
 
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "1/": np.reciprocal,

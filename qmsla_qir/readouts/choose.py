@@ -10,10 +10,10 @@ from typing import NamedTuple
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.mirror import Correlator, Expectation, mirror
-from qmsla_qir.program.rewrite import Product
-from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.protocol import Test
+from qmsla_qir.rings.mirror import Correlator, Expectation, mirror
+from qmsla_qir.rings.rewrite import Product
+from qmsla_qir.rings.trace import Trace
 
 
 class Offer(NamedTuple):

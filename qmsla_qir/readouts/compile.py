@@ -13,11 +13,6 @@ from qmsla_qir.program.bundle import DEFAULT_SHOTS, Batch, in_formula
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.formula import Formula, distinct_traces
 from qmsla_qir.program.manifest import Manifest
-from qmsla_qir.program.mirror import mirror
-from qmsla_qir.program.options import Options
-from qmsla_qir.program.rewrite import Product
-from qmsla_qir.program.ring import Site
-from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.choose import Offer, cheapest
 from qmsla_qir.readouts.direct import Direct
 from qmsla_qir.readouts.hadamard import Hadamard
@@ -26,6 +21,11 @@ from qmsla_qir.readouts.overlap import Overlap
 from qmsla_qir.readouts.protocol import Readout, Test
 from qmsla_qir.readouts.qpe import Qpe
 from qmsla_qir.readouts.swap import Swap
+from qmsla_qir.rings.mirror import mirror
+from qmsla_qir.rings.options import Options
+from qmsla_qir.rings.rewrite import Product
+from qmsla_qir.rings.ring import Site
+from qmsla_qir.rings.trace import Trace
 
 READOUTS = {
     readout.name: readout for readout in (Hadamard(), Overlap(), Swap(), Direct(), Mlae(), Qpe())

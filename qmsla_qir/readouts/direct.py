@@ -13,22 +13,23 @@ from fractions import Fraction
 from typing import Any
 
 from qmsla_qir.algebra.expression import common_layout
-from qmsla_qir.algebra.lowered import Operator, State, to_scale
+from qmsla_qir.algebra.lowered import State, to_scale
 from qmsla_qir.circuit.gates import CX, CZ, RY, RZ, Builder, Circuit, H, X, join, layer
 from qmsla_qir.encode.blocks import GateBlock, moved, place
+from qmsla_qir.encode.operators.operator import Operator
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.assemble import Draft, Step, assemble
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.groups import Group, commuting_groups
 from qmsla_qir.program.manifest import Manifest, Parity
-from qmsla_qir.program.mirror import Correlator, Expectation, Mirror, Overlap, mirror
-from qmsla_qir.program.ring import Site
 from qmsla_qir.program.tally import Tally
-from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.estimates import Estimate, signed_mean, unit_at
 from qmsla_qir.readouts.protocol import Test
 from qmsla_qir.readouts.swap import bell_measurement
+from qmsla_qir.rings.groups import Group, commuting_groups
+from qmsla_qir.rings.mirror import Correlator, Expectation, Mirror, Overlap, mirror
+from qmsla_qir.rings.ring import Site
+from qmsla_qir.rings.trace import Trace
 
 _RULE = (
     "scale * exp(i*turn) * mean(hit * (-1)^(parity(sign) + parity(left AND right)) * o), where o "

@@ -6,16 +6,16 @@ import math
 from dataclasses import replace
 
 from qmsla_qir.circuit.gates import CZ, RY, RZ, Builder, Circuit, H
-from qmsla_qir.circuit.idle import unsteered
+from qmsla_qir.circuit.steering.idle import unsteered
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.compiled import Compiled, ProgramBlock
 from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally
-from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.estimates import Estimate, added, signed_mean
 from qmsla_qir.readouts.protocol import Test
 from qmsla_qir.readouts.rings import RingDraft
 from qmsla_qir.readouts.unitary import add_on_half, is_unitary_ring
+from qmsla_qir.rings.trace import Trace
 
 _RULE = (
     "scale * mean(hit * (-1)^(parity(sign) + parity(left AND right)) * u) "

@@ -9,10 +9,10 @@ from qmsla_qir.devices.routing import final_measurements
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally
-from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.estimates import ONE_SIGMA, Estimate, root_of
 from qmsla_qir.readouts.protocol import Test
 from qmsla_qir.readouts.rings import RingDraft
+from qmsla_qir.rings.trace import Trace
 
 
 class Overlap(Test):

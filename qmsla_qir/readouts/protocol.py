@@ -11,8 +11,8 @@ from qmsla_qir.program.bundle import Batch, Member
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally
-from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.estimates import Estimate, added, z_score
+from qmsla_qir.rings.trace import Trace
 
 Runs = Sequence[tuple[Manifest, Tally]]
 

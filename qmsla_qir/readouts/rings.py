@@ -13,11 +13,11 @@ from qmsla_qir.algebra.sums import one_hot
 from qmsla_qir.encode.blocks import Blocks, switched, transpose_blocks
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.assemble import Draft, Step, assemble
-from qmsla_qir.program.balance import balanced
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.rewrite import Product
-from qmsla_qir.program.ring import Ring, ring
-from qmsla_qir.program.trace import Trace
+from qmsla_qir.rings.balance import balanced
+from qmsla_qir.rings.rewrite import Product
+from qmsla_qir.rings.ring import Ring, ring
+from qmsla_qir.rings.trace import Trace
 
 
 class RingDraft(Draft):

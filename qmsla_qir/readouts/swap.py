@@ -10,11 +10,11 @@ from qmsla_qir.program.assemble import Step
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally
-from qmsla_qir.program.trace import Trace
 from qmsla_qir.readouts.estimates import ONE_SIGMA, Estimate, root_of, signed_mean, z_score
 from qmsla_qir.readouts.overlap import staying_at_zero
 from qmsla_qir.readouts.protocol import Test
 from qmsla_qir.readouts.rings import RingDraft
+from qmsla_qir.rings.trace import Trace
 
 _RULE = "magnitude = scale * sqrt(mean(hit * (-1)^parity(left AND right)))"
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from qmsla_qir.circuit.gates import CX, CZ, RZ, Circuit, H, join
 from qmsla_qir.circuit.sparse_state import SparseState, evolve_sparse
-from qmsla_qir.circuit.steer import with_switch_at
+from qmsla_qir.circuit.steering.steer import with_switch_at
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Factor

@@ -8,10 +8,10 @@ from qiskit.circuit import Parameter, library
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator, SparsePauliOp, random_statevector
 
-from qmsla_qir.circuit.idle import unsteered
 from qmsla_qir.circuit.merge import merge_pairs
 from qmsla_qir.circuit.qiskit_io import from_qiskit
-from qmsla_qir.circuit.steer import steer_cheapest
+from qmsla_qir.circuit.steering.idle import unsteered
+from qmsla_qir.circuit.steering.steer import steer_cheapest
 
 GRID = [(i, i + 1) for i in range(16) if i % 4 < 3] + [(i, i + 4) for i in range(12)]
 

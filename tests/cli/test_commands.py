@@ -216,7 +216,7 @@ def test_bad_input_gets_one_message_and_leaves_no_file(arguments, message):
 
 def test_emitting_from_tables_loads_no_heavy_library():
     code = (
-        "import sys; from qmsla_qir.cli.emit import emit;"
+        "import sys; from qmsla_qir.cli.commands.emit import emit;"
         "emit(['B.npy', 'K.csv', '-e', 'tr(B B.T K)', '-o', 't.ll'], standalone_mode=False);"
         "print(sorted({'qiskit', 'scipy', 'matplotlib', 'pyqir'} & set(sys.modules)))"
     )

@@ -13,7 +13,7 @@ import qmsla_qir as qmsla
 from providers.azure_server import serve_azure
 from providers.sample_jobs import H2, TRACE, A, B, quicken
 from qmsla_qir.api.program import Program
-from qmsla_qir.cli import jobs as commands
+from qmsla_qir.cli.commands import jobs as commands
 from qmsla_qir.devices.fit import for_target
 from qmsla_qir.devices.targets import find_target
 
@@ -21,7 +21,7 @@ HARDWARE = "quantinuum.qpu.h2-1"
 WITHOUT_SDKS = """
 import sys
 sys.modules.update(dict.fromkeys(["azure", "qiskit_ibm_runtime"]))
-from qmsla_qir.cli.jobs import submit
+from qmsla_qir.cli.commands.jobs import submit
 assert not {"qiskit", "scipy"} & {*sys.modules}
 submit()
 """

@@ -10,8 +10,8 @@ import qmsla_qir as qmsla
 from judges import assert_state, file_value, opaque, random_matrix
 from qmsla_qir.language.evaluate import to_reference, to_states
 from qmsla_qir.language.parse import parse
-from qmsla_qir.program.options import Options
 from qmsla_qir.readouts.compile import compile_trace
+from qmsla_qir.rings.options import Options
 
 RNG = np.random.default_rng(1)
 A, B, R = random_matrix(RNG, 2, 2), random_matrix(RNG, 2, 2), random_matrix(RNG, 2, 3)

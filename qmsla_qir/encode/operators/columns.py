@@ -12,7 +12,7 @@ import numpy as np
 from qmsla_qir.circuit.arithmetic import index_type
 from qmsla_qir.circuit.controlled import branches, flip_where, phase_where
 from qmsla_qir.circuit.gates import CX, RY, Builder, Circuit, join
-from qmsla_qir.circuit.steer import add_about_axis
+from qmsla_qir.circuit.steering.steer import add_about_axis
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.encode.states import parity, quaternion
 from qmsla_qir.encode.states.tree import levels

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmsla_qir.circuit.gates import Builder, Circuit
-from qmsla_qir.circuit.steer import steer
+from qmsla_qir.circuit.steering.steer import steer
 from qmsla_qir.encode.matrices import Array
 
 NEGLIGIBLE = 1e-18  # of a unit vector: far below what an angle in double precision can resolve

@@ -8,7 +8,7 @@ import numpy as np
 
 from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.circuit.statevector import prepared
-from qmsla_qir.circuit.steer import steer
+from qmsla_qir.circuit.steering.steer import steer
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.encode.states.amplitudes import Amplitudes
 from qmsla_qir.encode.states.choose import Encoded, choose

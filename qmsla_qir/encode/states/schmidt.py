@@ -14,7 +14,7 @@ import numpy as np
 from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.circuit.gates import Builder, Circuit
 from qmsla_qir.circuit.statevector import evolve
-from qmsla_qir.circuit.steer import with_switch_at
+from qmsla_qir.circuit.steering.steer import with_switch_at
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.encode.states.amplitudes import STRUCTURE, Amplitudes, Offer, Request
 from qmsla_qir.encode.states.isometry import isometry, isometry_cost, shannon, unitary_cost

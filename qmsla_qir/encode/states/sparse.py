@@ -18,7 +18,7 @@ import numpy as np
 
 from qmsla_qir.circuit.controlled import add_controlled_ry
 from qmsla_qir.circuit.gates import CX, RZ, Builder, Circuit, X
-from qmsla_qir.circuit.steer import add_about_axis, reflection_axis
+from qmsla_qir.circuit.steering.steer import add_about_axis, reflection_axis
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.encode.states.amplitudes import Amplitudes, Offer, Request, bits_to_int
 from qmsla_qir.encode.states.tree import preparation

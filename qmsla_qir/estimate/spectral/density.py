@@ -21,8 +21,8 @@ from qmsla_qir.estimate.spectral.routes import Candidate, Route, Setting
 from qmsla_qir.estimate.spectral.spectrum import Interval, interval_for, spectrum_of
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.bundle import DEFAULT_SHOTS, Batch
-from qmsla_qir.program.options import Options
 from qmsla_qir.readouts.estimates import z_score
+from qmsla_qir.rings.options import Options
 
 _TAILS = 4  # standard deviations that the energies reach past the interval
 _NOISE = 0.6  # the standard error is about this over resolution·√shots

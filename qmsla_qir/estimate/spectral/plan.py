@@ -23,7 +23,7 @@ from qmsla_qir.estimate.spectral.routes import Candidate, Goal, Route, Setting
 from qmsla_qir.estimate.spectral.spectrum import Interval, interval_for, spectrum_of
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.bundle import Batch, Quantity, summed
-from qmsla_qir.program.options import Options
+from qmsla_qir.rings.options import Options
 
 
 class Fit(NamedTuple):

@@ -40,11 +40,11 @@ from qmsla_qir.estimate.spectral.spectrum import Interval, Spectrum
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.bundle import DEFAULT_SHOTS
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.options import Options
-from qmsla_qir.program.rewrite import Product
-from qmsla_qir.program.ring import Ring, ring
 from qmsla_qir.readouts.compile import compile_trace
 from qmsla_qir.readouts.estimates import z_score
+from qmsla_qir.rings.options import Options
+from qmsla_qir.rings.rewrite import Product
+from qmsla_qir.rings.ring import Ring, ring
 
 _EVEN_TILT = 0.25  # at which a real trace's variance is 1/3 whatever its value
 _PIECE_STEPS = (

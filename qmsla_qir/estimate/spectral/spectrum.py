@@ -18,8 +18,8 @@ from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.exact import exact_matrix
 from qmsla_qir.estimate.spectral.functions import Function
 from qmsla_qir.estimate.spectral.structure import composed_bounds, stencil_bounds
-from qmsla_qir.program.options import Options
 from qmsla_qir.readouts.compile import compile_state
+from qmsla_qir.rings.options import Options
 
 Interval = tuple[float, float]
 

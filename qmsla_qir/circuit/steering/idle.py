@@ -6,9 +6,9 @@ import cmath
 import math
 from collections.abc import Collection
 
-from qmsla_qir.circuit.clusters import APART, ZERO, Clusters
 from qmsla_qir.circuit.gates import CX, MEASURE, RZ, Builder, Circuit
-from qmsla_qir.circuit.steer import add_about_axis
+from qmsla_qir.circuit.steering.clusters import APART, ZERO, Clusters
+from qmsla_qir.circuit.steering.steer import add_about_axis
 from qmsla_qir.errors import QmslaError
 
 _Axis = tuple[float, float]  # polar angle and azimuth

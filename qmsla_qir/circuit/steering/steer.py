@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from qmsla_qir.circuit.clusters import ZERO, Qubit, turn
 from qmsla_qir.circuit.gates import CX, CZ, RX, RY, RZ, Builder, Circuit, H, X, join
-from qmsla_qir.circuit.reflections import Route, routes
 from qmsla_qir.circuit.runs import product, runs, target_matrices
+from qmsla_qir.circuit.steering.clusters import ZERO, Qubit, turn
+from qmsla_qir.circuit.steering.reflections import Route, routes
 
 ROUNDING = 1e-13  # an amplitude below this is what rounding left of an exact zero
 _LONG_RUN = 100  # gates; a shorter run is quicker to follow one by one

@@ -9,7 +9,7 @@ from operator import or_
 from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.algebra.leaves import PauliString
 from qmsla_qir.circuit.simplify.cones import ANY, View
-from qmsla_qir.program.factors import (
+from qmsla_qir.rings.factors import (
     gates_of_product,
     is_unitary,
     pauli_sum,

@@ -17,8 +17,8 @@ from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.exact import exact_matrix, exact_value
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.manifest import Manifest
-from qmsla_qir.program.options import Options
 from qmsla_qir.readouts.compile import readout_of
+from qmsla_qir.rings.options import Options
 
 _AGREEMENT = 1e-10  # of the scale
 

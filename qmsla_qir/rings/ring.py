@@ -29,8 +29,8 @@ from qmsla_qir.encode.blocks import (
     phase_block,
     transpose_blocks,
 )
-from qmsla_qir.program.placement import Link, placed
-from qmsla_qir.program.rewrite import Product, rewritten
+from qmsla_qir.rings.placement import Link, placed
+from qmsla_qir.rings.rewrite import Product, rewritten
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from qmsla_qir.circuit.runs import Matrices
 from qmsla_qir.circuit.simplify.form import ROUNDING
 from qmsla_qir.circuit.simplify.lone import lone_matrices, restricted, tied_qubits
 from qmsla_qir.encode.matrices import PauliSum
-from qmsla_qir.program.factors import (
+from qmsla_qir.rings.factors import (
     PAULIS,
     Factors,
     gates_of_product,
@@ -31,9 +31,9 @@ from qmsla_qir.program.factors import (
     string_of,
     unitary_of,
 )
-from qmsla_qir.program.rewrite import Product
-from qmsla_qir.program.simplify.states import bond_after, circuit_state, is_whole
-from qmsla_qir.program.simplify.views import acts_on_qubits, letters_seen
+from qmsla_qir.rings.rewrite import Product
+from qmsla_qir.rings.simplify.states import bond_after, circuit_state, is_whole
+from qmsla_qir.rings.simplify.views import acts_on_qubits, letters_seen
 
 Kept = tuple[int, ...]  # the qubits of a bond that stay
 

@@ -18,7 +18,7 @@ from qmsla_qir.algebra.products import product_of
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.encode.blocks import moved, transpose_blocks
 from qmsla_qir.encode.matrices import PauliSum
-from qmsla_qir.program.factors import (
+from qmsla_qir.rings.factors import (
     Factors,
     adjoint_labels,
     gates_of_product,
@@ -29,7 +29,7 @@ from qmsla_qir.program.factors import (
     spelled,
     tidied,
 )
-from qmsla_qir.program.rewrite import Product
+from qmsla_qir.rings.rewrite import Product
 
 _MOST_TERMS = 10**6  # in the observable that two Pauli sums on one axis make together
 

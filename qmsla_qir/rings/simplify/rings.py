@@ -9,10 +9,10 @@ from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.algebra.leaves import CircuitOperator, CircuitState, PauliString
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.simplify.shorten import Ends, shortened
-from qmsla_qir.program.factors import is_unitary, keeping_adjoints, tidied
-from qmsla_qir.program.rewrite import Product, rewritten
-from qmsla_qir.program.simplify import states, unitaries
-from qmsla_qir.program.simplify.idle import without_idle_qubits
+from qmsla_qir.rings.factors import is_unitary, keeping_adjoints, tidied
+from qmsla_qir.rings.rewrite import Product, rewritten
+from qmsla_qir.rings.simplify import states, unitaries
+from qmsla_qir.rings.simplify.idle import without_idle_qubits
 
 
 @dataclass(frozen=True)

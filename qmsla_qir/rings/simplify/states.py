@@ -14,7 +14,7 @@ from qmsla_qir.circuit.simplify.cancel import cancelled
 from qmsla_qir.circuit.simplify.cones import ANY, View
 from qmsla_qir.circuit.simplify.form import to_form
 from qmsla_qir.circuit.simplify.shorten import Ends, shortened
-from qmsla_qir.program.factors import (
+from qmsla_qir.rings.factors import (
     Factors,
     gates_of_product,
     keeping_adjoints,
@@ -22,8 +22,8 @@ from qmsla_qir.program.factors import (
     spelled,
     string_of,
 )
-from qmsla_qir.program.simplify.unitaries import with_conjugations
-from qmsla_qir.program.simplify.views import acts_on_qubits, letters_seen
+from qmsla_qir.rings.simplify.unitaries import with_conjugations
+from qmsla_qir.rings.simplify.views import acts_on_qubits, letters_seen
 
 
 def circuit_state(factor: Expression) -> CircuitState | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from qmsla_qir.encode.blocks import Encoding
 from qmsla_qir.encode.states.choose import CHOICES
 from qmsla_qir.errors import QmslaError, check_choice
-from qmsla_qir.program.placement import PLACEMENTS
+from qmsla_qir.rings.placement import PLACEMENTS
 
 PARTS = ("real", "imag", "both")
 

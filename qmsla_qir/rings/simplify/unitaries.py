@@ -11,7 +11,7 @@ from qmsla_qir.algebra.leaves import PauliString, eye
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.simplify.cones import View
 from qmsla_qir.circuit.simplify.shorten import Ends, around_cycle, shortened
-from qmsla_qir.program.factors import (
+from qmsla_qir.rings.factors import (
     Factors,
     adjoint_labels,
     gates_of_product,
@@ -22,8 +22,8 @@ from qmsla_qir.program.factors import (
     string_of,
     unitary_of,
 )
-from qmsla_qir.program.mirror import Axis, axes
-from qmsla_qir.program.simplify.views import view_of
+from qmsla_qir.rings.mirror import Axis, axes
+from qmsla_qir.rings.simplify.views import view_of
 
 _LONG_RUN = 2**16  # gates, which take about a second
 

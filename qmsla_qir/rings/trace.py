@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from qmsla_qir.program.options import Options
-from qmsla_qir.program.rewrite import Product, describe, rewritten, with_steps
-from qmsla_qir.program.simplify.rings import Removed, simplified
+from qmsla_qir.rings.options import Options
+from qmsla_qir.rings.rewrite import Product, describe, rewritten, with_steps
+from qmsla_qir.rings.simplify.rings import Removed, simplified
 
 
 class Trace:

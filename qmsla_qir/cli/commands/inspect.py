@@ -30,8 +30,8 @@ from qmsla_qir.estimate.plan import Budget, planned_error
 from qmsla_qir.estimate.resources import estimate_resources, resource_lines
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.options import Options
 from qmsla_qir.readouts.compile import sampled_test
+from qmsla_qir.rings.options import Options
 
 
 @click.command(cls=Command)

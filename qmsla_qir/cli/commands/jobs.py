@@ -30,9 +30,10 @@ from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.forecast import forecast, largest_trace
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.results import Answer
-from qmsla_qir.program.options import Options
+from qmsla_qir.providers.options import parsed_options
 from qmsla_qir.providers.records import folder
 from qmsla_qir.providers.submission import Destination, submitted
+from qmsla_qir.rings.options import Options
 
 
 class NotFinished(BadInput):

@@ -28,8 +28,8 @@ from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.references import Reference, trace_references
 from qmsla_qir.estimate.results import Answer
 from qmsla_qir.language.problem import Problem
-from qmsla_qir.program.options import Options
 from qmsla_qir.providers.submission import Destination
+from qmsla_qir.rings.options import Options
 
 
 @click.command(cls=Command)

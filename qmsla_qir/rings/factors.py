@@ -22,7 +22,7 @@ from qmsla_qir.encode.blocks import gates_of
 from qmsla_qir.encode.matrices import PauliSum, ScaledIdentity
 from qmsla_qir.encode.pauli import letters_of
 from qmsla_qir.limits import check_limit
-from qmsla_qir.program.rewrite import Product
+from qmsla_qir.rings.rewrite import Product
 
 Factors = tuple[Expression, ...]
 

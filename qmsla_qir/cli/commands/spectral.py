@@ -12,7 +12,7 @@ from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.api.running import execute_plan
 from qmsla_qir.arguments import Default
 from qmsla_qir.cli.command import Command, note
-from qmsla_qir.cli.emit import write
+from qmsla_qir.cli.commands.emit import write
 from qmsla_qir.cli.options import (
     backend_options,
     budget_options,
@@ -38,8 +38,8 @@ from qmsla_qir.estimate.spectral.design import CHOICES
 from qmsla_qir.estimate.spectral.functions import FUNCTIONS, Function, functions_of
 from qmsla_qir.estimate.spectral.measured import Measured, holds_moments
 from qmsla_qir.estimate.spectral.plan import Fit, plan_spectral
-from qmsla_qir.program.options import Options
 from qmsla_qir.providers.submission import Destination
+from qmsla_qir.rings.options import Options
 
 
 @click.command(cls=Command)

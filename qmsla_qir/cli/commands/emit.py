@@ -28,7 +28,7 @@ from qmsla_qir.estimate.plan import Budget, planned_error
 from qmsla_qir.formats.write import default_format, format_for, render, save_bundle, save_program
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
-from qmsla_qir.program.options import Options
+from qmsla_qir.rings.options import Options
 from qmsla_qir.version import __version__
 
 

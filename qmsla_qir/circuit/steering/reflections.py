@@ -19,9 +19,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmsla_qir.circuit.clusters import APART, ZERO, Clusters, Qubit, phase_from, same_state, turn
 from qmsla_qir.circuit.gates import CX, CZ, Circuit
 from qmsla_qir.circuit.pairs import distinct_blocks, pair_blocks, unitaries
+from qmsla_qir.circuit.steering.clusters import (
+    APART,
+    ZERO,
+    Clusters,
+    Qubit,
+    phase_from,
+    same_state,
+    turn,
+)
 
 _Map = tuple[Qubit, Qubit]  # a one-qubit unitary, as what it makes of |0⟩ and of |1⟩
 _Phase = dict[Any, float]  # a sum of unbound angles, as the weight of each

@@ -1,0 +1,1 @@
+"""Switching a block off without controlling its gates."""

@@ -1,0 +1,1 @@
+"""A trace as rings of factors: simplified, mirrored, and placed on bonds."""

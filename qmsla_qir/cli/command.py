@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from qmsla_qir.cli.help import WithHelp
 from qmsla_qir.errors import QmslaError, on_command_line
 from qmsla_qir.limits import DEFAULTS, limits
 from qmsla_qir.progress import watcher
@@ -20,7 +21,7 @@ class BadInput(click.ClickException):
     exit_code = 2
 
 
-class Command(click.Command):
+class Command(WithHelp):
     """A command with the option --limit, whose errors end as one message."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

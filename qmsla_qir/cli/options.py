@@ -141,8 +141,9 @@ compile_options = _grouped(
         click.option(
             "--test",
             type=click.Choice(TESTS),
-            help="hadamard (the default) gives sign and phase, and overlap and swap the magnitude. "
-            "direct builds half of a mirrored ring. auto takes the cheapest that keeps the sign.",
+            metavar="NAME",
+            help="auto takes the cheapest circuit that keeps the sign. Or name one: hadamard (the "
+            "default), direct, or for the magnitude alone overlap or swap.",
         ),
         click.option(
             "--part",
@@ -182,7 +183,7 @@ compile_options = _grouped(
 )
 
 shots_option = click.option(
-    "--shots", type=Count(), help=f"The budget. Default: {DEFAULT_SHOTS:,}."
+    "--shots", type=Count(), help=f"How many shots to take. Default: {DEFAULT_SHOTS:,}."
 )
 confidence_option = click.option(
     "--confidence", type=float, metavar="P", help="How sure the interval is. Default: 0.95."
@@ -193,10 +194,10 @@ budget_options = _grouped(
     [
         shots_option,
         click.option(
-            "--error", type=float, metavar="X", help="An absolute error to reach, instead."
+            "--error", type=float, metavar="X", help="Take the shots that bring the interval within X."
         ),
         click.option(
-            "--relative-error", type=float, metavar="X", help="Or an error as a share of the value."
+            "--relative-error", type=float, metavar="X", help="As --error, as a share of the value."
         ),
         confidence_option,
         click.option(

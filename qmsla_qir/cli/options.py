@@ -194,7 +194,7 @@ budget_options = _grouped(
     [
         shots_option,
         click.option(
-            "--error", type=float, metavar="X", help="Take the shots that bring the interval within X."
+            "--error", type=float, metavar="X", help="Take shots until the interval is ±X."
         ),
         click.option(
             "--relative-error", type=float, metavar="X", help="As --error, as a share of the value."

@@ -69,10 +69,8 @@ def cost(work: Compiled | Batch) -> str:
     manifests = [member.manifest for member in work.plan.members]
     widest = max((manifest.named_qubits for manifest in manifests), default=0)
     longest = max((manifest.two_qubit_gates for manifest in manifests), default=0)
-    return (
-        f"{work.plan.expression}: {len(manifests)} programs of up to {widest} qubits and "
-        f"{longest:,} two-qubit gates."
-    )
+    count = "1 program of" if len(manifests) == 1 else f"{len(manifests)} programs of up to"
+    return f"{work.plan.expression}: {count} {widest} qubits and {longest:,} two-qubit gates."
 
 
 def summary(work: Compiled | Batch) -> str:

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qmsla_qir.circuit.gates import MEASURE, Circuit, join
+from qmsla_qir.circuit.endings import measured_last
+from qmsla_qir.circuit.gates import MEASURE, Circuit
 from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.devices.route_search import Neighbours
 from qmsla_qir.devices.routing import Routed
@@ -51,16 +52,5 @@ def _transpiled(
         **placed,
     )
     ends = np.array(sites)[result.layout.final_index_layout()]
-    gates = _measured_last(from_qiskit(result, measured=True).on(sites, len(couplers)))
+    gates = measured_last(from_qiskit(result, measured=True).on(sites, len(couplers)))
     return Routed(gates, (ends[number] if in_place else ends).tolist())
-
-
-def _measured_last(circuit: Circuit) -> Circuit:
-    """Move each measurement that no gate follows to the end, in the order of the bits."""
-    last, positions = np.full(circuit.num_qubits, -1), np.arange(len(circuit))
-    np.maximum.at(last, circuit.target, positions)
-    np.maximum.at(last, circuit.control[circuit.is_two_qubit], positions[circuit.is_two_qubit])
-    final = (circuit.kind == MEASURE) & (last[circuit.target] == positions)
-    measurements = circuit[final]
-    in_order = measurements[np.argsort(measurements.control)]
-    return join(circuit.num_qubits, [circuit[~final], in_order])

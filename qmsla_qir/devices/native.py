@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from qmsla_qir.circuit.endings import final_measurements
 from qmsla_qir.circuit.gates import CX, ECR, NAMES, Builder, Circuit
 from qmsla_qir.circuit.qiskit_io import from_qiskit
 from qmsla_qir.devices.level3 import level3_in_place, level3_routes
 from qmsla_qir.devices.placement import best_sites, fits, working_couplers
-from qmsla_qir.devices.routing import Routed, final_measurements, route
+from qmsla_qir.devices.routing import Routed, route
 from qmsla_qir.errors import QmslaError, import_extra
 from qmsla_qir.program.assemble import phase_gate
 from qmsla_qir.program.compiled import Compiled

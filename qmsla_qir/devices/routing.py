@@ -6,11 +6,11 @@ A route makes the same state from |0…0⟩, phase included, with its qubits in 
 from __future__ import annotations
 
 from collections import deque
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from qmsla_qir.circuit.endings import final_measurements
 from qmsla_qir.circuit.gates import CX, CZ, MEASURE, RX, RZ, Circuit, H, X, Z, join
 from qmsla_qir.devices.route_search import BRIDGE, GATE, PLACE, SWAP, Move, Neighbours, Pair, Search
 from qmsla_qir.errors import QmslaError
@@ -28,12 +28,6 @@ class Routed(NamedTuple):
 
     circuit: Circuit
     ends: list[int]
-
-
-def final_measurements(circuit: Circuit) -> tuple[Circuit, Circuit]:
-    """Return the circuit up to its last gate, with the phase, and the measurements after it."""
-    stop = int(np.flatnonzero(circuit.kind != MEASURE).max(initial=-1)) + 1
-    return replace(circuit[:stop], phase=circuit.phase), circuit[stop:]
 
 
 def route(circuit: Circuit, neighbours: Neighbours) -> Routed:

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from qmsla_qir.circuit.endings import final_measurements
 from qmsla_qir.circuit.gates import CX, CZ, ECR, MEASURE, NAMES, RESET, RZ, SX, Circuit
-from qmsla_qir.devices.routing import final_measurements
 from qmsla_qir.devices.targets import QirDialect
 from qmsla_qir.formats.lines import Gate, gate_lines, parse_gates
 from qmsla_qir.formats.source import file_manifest

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from qmsla_qir.circuit.endings import final_measurements
 from qmsla_qir.circuit.gates import CZ, MEASURE, Builder, X, join, layer
-from qmsla_qir.devices.routing import final_measurements
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally

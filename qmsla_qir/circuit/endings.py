@@ -1,0 +1,26 @@
+"""The measurements at a circuit's end."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from qmsla_qir.circuit.gates import MEASURE, Circuit, join
+
+
+def final_measurements(circuit: Circuit) -> tuple[Circuit, Circuit]:
+    """Return the circuit up to its last gate, with the phase, and the measurements after it."""
+    stop = int(np.flatnonzero(circuit.kind != MEASURE).max(initial=-1)) + 1
+    return replace(circuit[:stop], phase=circuit.phase), circuit[stop:]
+
+
+def measured_last(circuit: Circuit) -> Circuit:
+    """Move each measurement that no gate follows to the end, in the order of the bits."""
+    last, positions = np.full(circuit.num_qubits, -1), np.arange(len(circuit))
+    np.maximum.at(last, circuit.target, positions)
+    np.maximum.at(last, circuit.control[circuit.is_two_qubit], positions[circuit.is_two_qubit])
+    final = (circuit.kind == MEASURE) & (last[circuit.target] == positions)
+    measurements = circuit[final]
+    in_order = measurements[np.argsort(measurements.control)]
+    return join(circuit.num_qubits, [circuit[~final], in_order])

@@ -69,9 +69,6 @@ from qmsla_qir.rings.options import Options
     metavar="LOW HIGH",
     help="Where the eigenvalues lie. Default: found from the matrix.",
 )
-@click.option(
-    "--relative-error", type=float, metavar="X", help="As --error, as a share of the value."
-)
 @budget_options
 @backend_options
 @compare_option

@@ -38,7 +38,7 @@ _OPTIONS = {
     "kind": _Option(
         "KIND",
         _kind,
-        f"The kind of input file: {', '.join(READERS)}. This option and those down to --norm "
+        f"The kind of input file: {', '.join(READERS)}. The options of this section "
         "apply to every input, or to one when written NAME=VALUE.",
     ),
     "sheet": _Option("NAME", str, "The sheet of a workbook, by name or number."),

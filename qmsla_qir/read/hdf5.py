@@ -15,8 +15,10 @@ from qmsla_qir.limits import check_limit
 from qmsla_qir.read.paulis.pauli import read_pauli
 from qmsla_qir.read.source import Source, quote
 from qmsla_qir.read.tables.arrays import as_matrix, as_sparse, choose_variable
+from qmsla_qir.read.tables.matlab import unpacked_size
 
 _MATLAB_NUMBERS = re.compile(r"double|single|logical|u?int[0-9]+")
+_DEFLATE, _CHECKSUM, _LZF = 1, 3, 32000  # filters
 _OTHER_LAYOUTS = {"pandas_type": "pandas", "OCTAVE_NEW_FORMAT": "Octave", "julia eltype": "Julia"}
 
 
@@ -35,7 +37,7 @@ def read_hdf5(source: Source) -> Array | Sparse | PauliSum:
             if is_matlab and _is_matlab_matrix(path, item):
                 found[path.replace("/", ".")] = item
             elif not is_matlab and isinstance(item, h5py.Dataset) and item.shape is not None:
-                found[path] = item
+                found[f"/{path}" if source.options.variable == f"/{path}" else path] = item
 
         file.visititems(visit)
         if not found:
@@ -72,10 +74,30 @@ def _load(source: Source, dataset: Any) -> Array:
     check_limit("bytes", size, f"{source.name} unpacks to {{}} bytes")
     if dataset.dtype.hasobject and math.prod(dataset.shape) > 1:
         raise source.error(quote(dataset.name), "this is a list of texts or lists. Save numbers.")
+    if dataset.chunks:
+        _check_chunks(source, dataset)
     array = np.asarray(dataset[()])
     if array.dtype.names in (("real", "imag"), ("re", "im")):
         return np.asarray(array[array.dtype.names[0]] + 1j * array[array.dtype.names[1]])
     return array
+
+
+def _check_chunks(source: Source, dataset: Any) -> None:
+    """HDF5 needs some 4 KiB to find each chunk, and inflates one past the size that it declares."""
+    count = math.prod(-(-n // step) for n, step in zip(dataset.shape, dataset.chunks, strict=True))
+    check_limit("bytes", 4096 * count, f"{source.name} needs {{}} bytes for its small chunks")
+    pipeline = dataset.id.get_create_plist()
+    filters = [pipeline.get_filter(n)[0] for n in range(pipeline.get_nfilters())]
+    if _DEFLATE in filters:
+        if {*filters[filters.index(_DEFLATE) + 1 :]} - {_CHECKSUM} or _LZF in filters:
+            raise ValueError("unusual compression")
+        chunks: list[Any] = []
+        dataset.id.chunk_iter(chunks.append)
+        size = 0
+        for chunk in chunks:
+            if not chunk.filter_mask >> filters.index(_DEFLATE) & 1:
+                packed = dataset.id.read_direct_chunk(chunk.chunk_offset)[1]
+                size = unpacked_size(source, memoryview(packed), size)
 
 
 def _matlab_sparse(source: Source, group: Any) -> Sparse:

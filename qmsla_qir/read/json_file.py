@@ -15,6 +15,7 @@ from qmsla_qir.read.paulis.terms import Term, is_operator, pauli_sum, sites_labe
 from qmsla_qir.read.source import Source, quote
 
 MARK = re.compile(r'\A\s*(?:\{\s*"|\[\s*[\[{])')
+_LABEL = re.compile(r"(?:pauli\w*|label|term|op|operator|string)s?", re.IGNORECASE)
 
 
 def read_json(source: Source) -> Array | PauliSum:
@@ -51,14 +52,31 @@ def _terms(value: Any) -> list[tuple[Any, Any]]:
     pairs = list(value.items()) if isinstance(value, dict) else []
     if isinstance(value, list):
         pairs = [_pair(item) for item in value]
+    elif pairs and not is_operator(pairs[0][0]) and (records := _records(value)):
+        pairs = [_pair(record) for record in records]
     labels = sum(isinstance(label, str) and is_operator(label) for label, _ in pairs)
     nested = any(_is_rows(coefficient) for _, coefficient in pairs)
     return pairs if 2 * labels >= len(pairs) and not nested else []
 
 
+def _records(table: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the rows of a table that pandas has saved by its index or by its columns."""
+    parts = [dict(enumerate(p)) if isinstance(p, list) else p for p in table.values()]
+    if not all(isinstance(part, dict) and part.keys() == parts[0].keys() for part in parts):
+        return []
+    if any(map(_LABEL.fullmatch, table)):
+        return [{name: p[row] for name, p in zip(table, parts, strict=True)} for row in parts[0]]
+    return [part for part in table.values() if isinstance(part, dict)]
+
+
 def _pair(item: Any) -> tuple[Any, Any]:
     if isinstance(item, dict):
-        return item.get("label"), item.get("coeff", item.get("coefficient"))
+        labels = (item[key] for key in item if _LABEL.fullmatch(key))
+        label = next((text for text in labels if is_operator(str(text))), item.get("label"))
+        if isinstance(label, str) and isinstance(item.get("qubits"), list):
+            label = sites_label(label, item["qubits"])
+        parts = {key: item[key] for key in ("real", "imag") if key in item}
+        return label, next((item[key] for key in item if key.lower().startswith("coef")), parts)
     if isinstance(item, list) and [*map(type, item[:2])] == [str, list] and len(item) == 3:
         return sites_label(item[0], item[1]), item[2]
     if isinstance(item, list) and len(item) == 2:

@@ -27,12 +27,14 @@ _PLAIN = str.maketrans(
 )
 _NO_LABEL = re.compile(
     r"[-+]?(?:nan|inf|infinity|∞)|na|n/a|<na>|null|none|missing|true|false|#n/a|#[a-z/0]+[!?]|[-?]*"
-    r"|[-+(\[$€£¥<>~'= ]*[0-9.,][0-9.,' ]*(?:[ed][-+]?[0-9]*)?[-%)\];*$€£ ]*|[-+]?[0-9]+/[0-9]+|=.*"
+    r"|[-+(\[$€£¥<>~'= ]*[0-9.,][0-9.,' ]*(?:[ed][-+]?[0-9]*)?[-%)\];*$€£ ]*|[-+]?[0-9]+/[0-9]+|=.+"
+    r"|indeterminate|complexinfinity|missing\[.*|\*{4,}|-?1\.#[a-z0]+"
 )
 # What arithmetic may hold beside digits and signs, and labels that hold no other letters.
 _ARITHMETIC = re.compile(
-    r"(?:np\.\w+|sqrt|exp|log|ln|sin|cos|tan|complex\w*|float\w*|rational|fraction|decimal|mp[fc]"
-    r"|tensor)(?=[(\[])|\b(?:pi|im|[eij]|infinity)\b|π|0x[0-9a-f.]+p?|x(?= ?10\^)"
+    r"(?:np\.\w+|sqrt|exp|log|ln|(?:arc|a)?(?:sin|cos|tan|cot|sec|csc)h?|power|times|complex\w*"
+    r"|float\w*|rational|fraction|decimal|mp[fc]|tensor)(?=[(\[])|\\(?:[dt]?frac|sqrt|pi|times)"
+    r"|\b(?:pi|im|[eij]|infinity)\b|π|0x[0-9a-f.]+p?|x(?= ?10\^)|(?<=[-+ ])[ij](?=[0-9])"
     r"|(?<=[0-9.])(?:pi|im|[ijk](?![a-z])|[edf](?=[-+]?[0-9]))"
 )
 _NUMERIC_LABEL = re.compile(

@@ -18,10 +18,16 @@ from qmsla_qir.read.graphs.edge_layout import LONG, lists_edges
 from qmsla_qir.read.graphs.edges import edge_matrix, read_edges
 from qmsla_qir.read.graphs.formats import metis_sizes, read_metis
 from qmsla_qir.read.paulis.table import pauli_table
-from qmsla_qir.read.source import Source
+from qmsla_qir.read.source import Source, quote
 from qmsla_qir.read.tables.grid import Grid, read_grid
 from qmsla_qir.read.tables.table import table_matrix
 from qmsla_qir.read.tables.triplets import named_columns, triplet_matrix
+
+# Headers that stand above edges or entries far more often than above a matrix's own columns.
+_PAIRED = re.compile(
+    r"(?:u v|[im] [jn]|(?:n|v|var)1 (?:n|v|var)2|start end) (?:val\w*|weights?|cost|flow|length"
+    r"|dist\w*|capacity|freq|coupling|[jqw])|(?:head tail|tail head|parent child|origin dest\w*).*"
+)
 
 
 def read_rows(source: Source) -> Array | Sparse | PauliSum:
@@ -54,20 +60,31 @@ def rows_value(grid: Grid) -> Array | Sparse | PauliSum:
     if kind == "edges" or lists_edges(grid):
         return edge_matrix(grid)
     matrix = table_matrix(grid)
-    _doubt_table(grid.source, matrix.real)
+    _doubt_table(grid, matrix.real)
     return matrix
 
 
-def _doubt_table(source: Source, matrix: Array) -> None:
-    """Warn of numbers that have the pattern of counts, edges or entries."""
+def _doubt_table(grid: Grid, matrix: Array) -> None:
+    """Warn of numbers that have the pattern of counts, edges or entries, or ask if headed so."""
+    source, header = grid.source, " ".join(grid.cells(0)[:5]).lower().strip()
     (height, width), top, ends = matrix.shape, matrix[0], matrix[:, :2]
     if source.options.header is None and height > 2 and list(top) == [height - 1, width][:width]:
         source.doubt("a matrix below a line with its size", "--header yes")
-    if not 2 <= width <= 4 or height < 3 or (ends % 1).any() or ends.min() < 0:
+    if not 2 <= width <= 4 or (ends % 1).any() or ends.min() < 0:
         return
-    if width == 3 and top[2] == height - 1 and (ends[1:] <= top[:2]).all() and height > 3:
+    if _PAIRED.fullmatch(header) and (height, header) != (3, "u v w"):
+        raise grid.error(
+            0,
+            f"{quote(grid.lines[0])} may head the edges of a graph, a matrix's entries or its "
+            "columns. Say which with --kind edges, --kind triplets or --kind table.",
+        )
+    if height < 3:
+        return
+    if width == 2 and top[1] == height - 1 and ends[1:].max() <= top[0]:
+        source.doubt("edges below a line of counts", "--kind edges --header yes")
+    elif width == 3 and top[2] == height - 1 and (ends[1:] <= top[:2]).all() and height > 3:
         source.doubt("entries below a line of counts", "--kind mtx")
-    elif height > width or (width == 3 and (matrix[:, 2] % 1).any()):
+    elif height > width or (matrix[:, 2:] % 1).any():
         distinct = len(np.unique(ends @ [1, 1j]))
         if distinct >= 0.75 * height and len(np.unique(ends)) < 2 * height - height // 3:
             loops = (ends[:, 0] == ends[:, 1]).any()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -80,9 +81,13 @@ class Source:
 
     def choose(self, names: Sequence[str], what: str, wanted: str | None) -> str:
         """Return the wanted sheet or variable, or the only one. `what` is the option's name."""
+        if wanted is not None and wanted in names:
+            names = [wanted]
         if not names and wanted is None:
             raise self.error("", f"no {what} holds a matrix of numbers. Save one in it.")
-        listed = ", ".join(map(quote, names[:12])) + (", …" if len(names) > 12 else "")
+        near = difflib.get_close_matches(wanted, names[:5000], 12) if wanted else []
+        listed = ", ".join(repr(shorten(name, 120)) for name in near or names[:12])
+        listed += f", … ({len(names):,} in all)" * (len(names) > len(near or names[:12]))
         if wanted is None and len(names) > 1:
             raise self.error("", f"there are several {what}s: {listed}. Pick one with --{what}.")
         if wanted is not None and wanted not in names:
@@ -90,9 +95,8 @@ class Source:
                 f"Give --{what} one of {listed}" if names else f"Leave out --{what} to see which do"
             )
             raise self.error("", f"no {what} {quote(wanted)} holds a matrix. {cure}.")
-        chosen = names[0] if wanted is None else wanted
-        self.notes.append(f"{what} {quote(chosen)}")
-        return chosen
+        self.notes.append(f"{what} {shorten(names[0], 120)!r}")
+        return names[0]
 
 
 def shorten(text: str, width: int = 40) -> str:

@@ -37,6 +37,24 @@ _TEXT = (
     (r"\Acirq\.PauliSum\(|\"cirq_type\"", "Cirq's repr or JSON", "Save str(H), or cirq.qasm(C)"),
     (r"(?m)^p +w?cnf\b", "a DIMACS formula (CNF)", "Write its cost function as a Pauli sum"),
     (r"(?m)^p +(?:qubo|min)\b", "a DIMACS QUBO or costed flow", "Save its lines as row,col,value"),
+    (
+        r"(?m)^p +(?:(?:cep|ocr|hs|htd) [0-9]|[0-9]+ [0-9]+ [ud] )|^s td [0-9]|\A33D32945",
+        "a relative of DIMACS (PACE's, SNAP's or SteinLib's) that is no plain graph",
+        "Save its edges as an edge list",
+    ),
+    (r"\A#.*\n# GMT .*\n# .*\n(?!\S+ \S+ \{)", "NetworkX's adjacency list", _TO_GRAPHML),
+    (r"\Anodedef>", "GDF", _TO_GRAPHML),
+    (
+        r"\A(?:[ <A-Z].*\n|\w+ =\n|\t.*\n|\n){0,6}"
+        r"(?: +\([0-9]+, ?[0-9]+\)(?:\t| ->|  )[^(\n]+\n){2}",
+        "a sparse matrix as SciPy, MATLAB or Octave displays it, which may leave entries out",
+        "Save it with scipy.io.mmwrite, or as .mat",
+    ),
+    (
+        r"(?m)^ *Columns [0-9]+ through [0-9]|^ *1\.0+e[-+][0-9]+ \*$",
+        "MATLAB's or Octave's display of a matrix, scaled or in pieces",
+        "Save it as .mat or CSV",
+    ),
     (r"<gexf\b", "GEXF", _TO_GRAPHML),
     (r"(?m)^(?:strict +)?(?:di)?graph\b[^\n\[{]{0,80}\{", "Graphviz's DOT", _TO_GRAPHML),
     (r"(?m)^LEDA\.GRAPH", "LEDA", _TO_GRAPHML),

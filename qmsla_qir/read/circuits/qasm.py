@@ -51,6 +51,7 @@ _ACTIVE = re.compile(
     r"|\bpow|repeat|skip|layout|permut|rewir|postselect",
     re.IGNORECASE,
 )
+_SCHEDULING = re.compile(r"sleep|(?:order|group)[0-9]{1,2}")  # of Quantinuum
 _UNREAD = {"def", "defcal", "cal", "extern", "array", "break", "continue", "end", "return"}
 
 
@@ -211,6 +212,8 @@ def _actions(program: QasmFile, statement: Statement, word: str) -> list[Node]:
         return [Command(line, word, split_list(text.removeprefix(word)))]
     if word in ("barrier", "delay") and word not in program.gates:
         return [Command(line, word, [])]
+    if _SCHEDULING.fullmatch(word) and word not in program.gates:
+        return [Command(line, "barrier", [])]
     if body is not None or "=" in text or (word in _UNREAD and word not in program.gates):
         raise QasmError(
             f"{quote(text)} is not read. Use qubits, constants, gates and 'for' loops alone."

@@ -51,7 +51,8 @@ def _call_size(program: QasmFile, call: Call, scope: Scope) -> int:
         if is_unbound(number):
             raise QasmError(f"{name}({argument}) needs a value. Write a number in its place.")
         if name == "pow":
-            size *= max(1, abs(int(number))) if _repeats(call, number) else 50
+            root = 2 * size + 25 * 4 ** min(len(call.operands), 6)  # its matrix is synthesised
+            size = size * max(1, abs(int(number))) if _repeats(call, number) else root
         elif name != "inv":
             size *= 10 * max(1, int(number))
     return size

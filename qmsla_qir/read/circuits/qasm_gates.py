@@ -31,7 +31,11 @@ class Builtin:
     parameters: int
     qubits: int
     build: Callable[..., Gate]
-    size: int = 1
+
+    @property
+    def size(self) -> int:
+        """The steps that it counts as, since a wide gate becomes many."""
+        return 1 << max(0, self.qubits - 2)
 
 
 @functools.cache

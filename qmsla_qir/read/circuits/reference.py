@@ -106,6 +106,8 @@ def _load_by_pytket(text: str) -> QuantumCircuit:
     registers = {name: QuantumRegister(int(size), name) for name, size in declared}
     circuit = QuantumCircuit(*registers.values(), global_phase=np.pi * float(theirs.phase))
     for step in theirs:
+        if step.op.type.name == "CustomGate" and not step.op.get_circuit().n_gates:
+            raise ValueError(f"pytket takes {step.op.name} for the identity")
         if step.op.type.name not in ("Measure", "Reset", "Barrier"):
             qubits = [registers[qubit.reg_name][qubit.index[0]] for qubit in step.qubits]
             circuit.unitary(step.op.get_unitary(), qubits[::-1])

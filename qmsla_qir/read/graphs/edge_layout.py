@@ -13,7 +13,9 @@ _ID = r"(?:[ _]?node)?(?:[ _]?id)?"
 _FROM = re.compile(rf"(?:source|src|from|(?:node|vertex|id)[ _]?[1a]){_ID}", re.IGNORECASE)
 _TO = re.compile(rf"(?:target|dst|dest(?:ination)?|to|(?:node|vertex|id)[ _]?[2b]){_ID}", re.I)
 _WEIGHT = re.compile(r"(?:edge[ _]?)?(?:w|wt|weights?|value|strength|count)\b.*", re.IGNORECASE)
-_ENDS_COMMENT = re.compile(rf"\W+{_FROM.pattern}\W+{_TO.pattern}\b", re.IGNORECASE)
+_ENDS_COMMENT = re.compile(
+    rf"\W+(?:{_FROM.pattern}\W+{_TO.pattern}\b|nodes: ?[0-9]+\W+edges: ?[0-9])", re.IGNORECASE
+)
 _KONECT = re.compile(r"% *(sym|asym|bip)\b")
 _NODES_COMMENT = re.compile(
     r"(?i)\b(?:nodes|vertices) ?[:=] ?([0-9]{1,15})\b|^% \d+ (\d{1,15}) \2$"
@@ -65,8 +67,9 @@ def find_layout(grid: Grid) -> Layout:
     width = len(edges.cells(-1) if header is None else header)
     if width < 2:
         raise edges.ragged(-1, 2)
-    ends = [0, 1] if header is None else [*_find(_FROM, header), *_find(_TO, header)]
-    weight = _weight_column(edges, header, [c for c in range(width) if c not in ends])
+    first = int(start > 0 and width > 2 and not grid.cells(start - 1)[0])  # after pandas' index
+    ends = [first, first + 1] if header is None else [*_find(_FROM, header), *_find(_TO, header)]
+    weight = _weight_column(edges, header, [c for c in range(first, width) if c not in ends])
     return Layout(edges, width, ends, weight, nodes or stated_nodes(grid), has_header=bool(start))
 
 

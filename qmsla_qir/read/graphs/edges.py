@@ -55,7 +55,7 @@ def _nodes(layout: Layout) -> tuple[Array, int]:
     """Return each edge's nodes as indices from 0, and the number of nodes."""
     edges, source = layout.edges, layout.edges.source
     sample = [end for row in range(min(len(edges), 50)) for end in _ends(layout, row)]
-    if 2 * sum(map(is_number, sample)) <= len(sample):
+    if 2 * sum(is_number(end) and end[0] != "(" for end in sample) <= len(sample):
         return _named_nodes(layout)
     pairs = without_notes(edges).values(layout.width, layout.ends)
     base = source.options.index_base

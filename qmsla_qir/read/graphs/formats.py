@@ -20,9 +20,9 @@ from qmsla_qir.read.source import Source, counted, quote
 from qmsla_qir.read.tables.entries import LARGEST_INDEX
 from qmsla_qir.read.tables.grid import at_lines
 
-DIMACS = re.compile(r"^p[ \t]+(\w+)[ \t]+([0-9]{1,15})[ \t]+([0-9]{1,15})[ \t]*$", re.MULTILINE)
+DIMACS = re.compile(r"(?m)^p[ \t]+([a-z]\w+)[ \t]+([0-9]{1,15})[ \t]+([0-9]{1,15})[ \t]*$")
 PAJEK = re.compile(r"^[ \t]*\*vertices[ \t]+[0-9]", re.IGNORECASE | re.MULTILINE)
-GML = re.compile(r"^[ \t]*graph\s*+\[", re.MULTILINE)
+GML = re.compile(r'(?:^|")[ \t]*+graph\s*+\[', re.MULTILINE)
 GRAPHML = re.compile(r"<(?:\w+:)?graphml\b")
 _METIS = re.compile(r"([0-9]{1,15})\s+([0-9]{1,15})(?:\s+([01]{1,3})(?:\s+([0-9]{1,3}))?)?")
 _GML_TOKEN = re.compile(r'\n|"[^"]*"|#.*|[\[\]]|[^\s\[\]"]+|"')
@@ -179,7 +179,9 @@ class _Record(NamedTuple):
     fields: dict[str, str]
 
 
-def _from_records(source: Source, records: Sequence[_Record], *, parallel: bool) -> Sparse:
+def _from_records(
+    source: Source, records: Sequence[_Record], defaults: dict[str, str], *, parallel: bool
+) -> Sparse:
     graphs = [record for record in records if record.kind == "graph"]
     if len(graphs) != 1:
         raise source.error("", f"it holds {len(graphs)} graphs. Save one, with none inside it.")
@@ -189,7 +191,7 @@ def _from_records(source: Source, records: Sequence[_Record], *, parallel: bool)
             raise source.error(f"line {line}", "this node needs an id of its own. Give it one.")
         index[fields["id"]] = len(index)
     links = [record for record in records if record.kind == "edge"]
-    names = {name for link in links for name in link.fields}
+    names = {name for link in links for name in link.fields} | defaults.keys()
     wanted = _WEIGHTS if source.options.variable is None else [source.options.variable.lower()]
     weight = next((name for name in wanted if name in names), "")
     others = sorted(names - {"id", "source", "target", "directed", "label", "key", weight})
@@ -199,13 +201,13 @@ def _from_records(source: Source, records: Sequence[_Record], *, parallel: bool)
     if weight or others:
         unused = f"{quote(', '.join(others))} dropped (--variable takes one as the weight)"
         source.notes.append(f"weights from {quote(weight)}" if weight else unused)
-    edges, usual = [], graphs[0].fields.get("directed", "0")
+    edges, usual, unstated = [], graphs[0].fields.get("directed", "0"), defaults.get(weight, "1")
     for line, _, fields in links:
         start, end = (index.get(fields.get(key)) for key in ("source", "target"))
         if start is None or end is None:
             raise source.error(f"line {line}", "an end of this edge is no node. Declare it.")
         directed = fields.get("directed", usual).lower() in ("1", "true", "directed")
-        edges.append(_Edge(line, start, end, fields.get(weight, "1"), directed))
+        edges.append(_Edge(line, start, end, fields.get(weight, unstated), directed))
     return _graph(source, len(index), edges, parallel=parallel)
 
 
@@ -215,7 +217,7 @@ def read_gml(source: Source) -> Sparse:
     source.notes.append("GML")
     records = list(_gml_records(source))
     parallel = any(record.fields.get("multigraph") == "1" for record in records)
-    return _from_records(source, records, parallel=parallel)
+    return _from_records(source, records, {}, parallel=parallel)
 
 
 def _gml_records(source: Source) -> Iterator[_Record]:
@@ -287,5 +289,4 @@ def read_graphml(source: Source) -> Sparse:
         for key, record in keys.items()
         if "default" in record.fields and record.fields.get("for", "all") in ("edge", "all")
     }
-    records = [r._replace(fields=defaults | r.fields) if r.kind == "edge" else r for r in records]
-    return _from_records(source, records, parallel=True)
+    return _from_records(source, records, defaults, parallel=True)

@@ -19,7 +19,7 @@ from qmsla_qir.read.unread import refuse_unread
 _COMMENT = re.compile(r"#|//|^\s*%|^(?:Name: .*)?dtype: ")
 _BETWEEN_TERMS = re.compile(r"(?<=[0-9.)ij]) (?=[-+](?: |$)(?![^()]{0,80}\)))")
 _PADDING = " \t\u00a0,;:*\"'"
-_COEFFICIENT = r"[-+−]? ?\(*[-+−]?[0-9.][-+0-9.eEij]{0,60}\)*"
+_COEFFICIENT = r"[-+−]? ?\(*[-+−]?[0-9.][-+0-9.eEij]{0,60}(?:,[-0-9.e]{1,30}\))?\)*"
 _SITES = rf"{SITE}(?:[ *]?{SITE})*+"
 _TERM = rf"{_COEFFICIENT}[ \t,;*]+(?:[IXYZ]+|\[[ 0-9IXYZ]*\]|{_SITES})"
 _FIRST_TERMS = (
@@ -30,6 +30,9 @@ _CUDA_Q = re.compile(r"^[ \t]*\[([-+0-9.e ]{1,80}j)\][ \t]*([IXYZ]+)\b", re.MULT
 _OBSERVABLE = re.compile(
     r"\A\s*<SparseObservable with [0-9]+ terms? on ([0-9]{1,9}) qubits?: (.*)>"
 )
+_OPFLOW = re.compile(  # the older Qiskit's sums, perhaps times a number
+    r"\A(?:(\S{1,60}) \* )?(?:SummedOp\(\[|\()(\n +\S+ \* [IXYZ]+\b[^][]*?)(?:\n\]?\)\s*\Z|\Z)"
+)
 _LINES = re.compile(  # comments, perhaps a header, and a term
     rf"\A(?:\s*+[#%].*+\n)*+\s*+(?:[A-Za-z][^0-9\n]*+\n)?(?:\w+ = )?"
     rf"(?:{'|'.join(_FIRST_TERMS)})(?:[ \t+]*(?:[\n#]|\Z)| [-+] )"
@@ -37,7 +40,7 @@ _LINES = re.compile(  # comments, perhaps a header, and a term
 
 
 def is_pauli_text(head: str) -> bool:
-    marks = _LINES, LISTS, CALLS, _CUDA_Q, _OBSERVABLE
+    marks = _LINES, LISTS, CALLS, _CUDA_Q, _OBSERVABLE, _OPFLOW
     more_than_i = re.search(r"[XYZ\[]|II|I\(", head)  # a lone I is Mathematica's imaginary unit
     return bool(more_than_i) and any(mark.search(head) for mark in marks)
 
@@ -48,14 +51,21 @@ def read_pauli(source: Source) -> PauliSum:
     refuse_unread(source, head)
     if LISTS.match(head):
         return read_lists(source)
-    if CALLS.match(head):
-        return read_calls(source)
+    if (opflow := _OPFLOW.match(source.text)) and opflow.end(2) < len(source.text):
+        if (factor := parse_number(opflow[1] or "1")) is None:
+            raise source.error(
+                "line 1", "the factor is no number. Bind it, and save the sum again."
+            )
+        source.text = opflow[2]
+        return pauli_sum(source, [Term(*t[:2], factor * t.coefficient) for t in _terms(source)])
     if observable := _OBSERVABLE.match(source.text):  # terms such as (0.5+0j)(X_1 Z_0)
         least, source.text = int(observable[1]), re.sub(r"\)\(([^()]*)\)", r") [\1]", observable[2])
     elif _CUDA_Q.search(head):
         source.notes.append("CUDA-Q's labels, whose first letter is on qubit 0")
         source.text = _CUDA_Q.sub(lambda term: f"({term[1]}) {term[2][::-1]}", source.text)
     try:
+        if CALLS.match(head):
+            return read_calls(source)
         return pauli_sum(source, list(_terms(source)), least)
     except QmslaError:  # it may be a table with an index, or with real and imaginary parts
         source.notes.clear()
@@ -148,7 +158,8 @@ def _not_a_term(source: Source, place: str, line: str) -> QmslaError:
 
 
 def _check_comma(source: Source, place: str, line: str, written: str, decimal: str) -> None:
-    separates = line.count(",") > written.count(",") and len(OPERATOR.findall(line)) == 1
+    separates = written[-1] != ")" and line.count(",") > written.count(",")
+    separates = separates and len(OPERATOR.findall(line)) == 1
     if separates or (decimal == "." and decimal_mark(written) == "?"):
         message = f"the comma in {quote(written)} may not mark decimals. If so, give --decimal ,"
         raise source.error(place, message)

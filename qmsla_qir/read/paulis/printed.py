@@ -18,14 +18,14 @@ from qmsla_qir.read.source import Source, quote
 # Qiskit's SparsePauliOp, or a list or dict of labels in Python's spelling.
 LISTS = re.compile(
     r"\A\s*+(?:\w+ *= *)?"
-    r"""(?:(?:\w+\.)?(?:SparsePauliOp|PauliList)(?:\.\w+)?\(|\[\s*+\(['"]|[\[{\s]++'[IXYZ])"""
+    r"""(?:(?:\w+\.)?(?:SparsePauliOp|PauliList|PauliSumOp)(?:\.\w+)?\(|\[\s*+\(['"]|[\[{\s]++'[IXYZ])"""
 )
 _CALL = r"(?:\w{1,20}\.)?(?:Pauli)?(I(?:dentity)?|[XYZ])\(((?:[^()\n]|\([^()\n]{0,40}\)){0,200}+)\)"
 CALLS = re.compile(rf"\A(?:\s*+#.*+\n)*+(?:\s*\w+ *=)?[-+*()\s0-9.ejI]{{0,300}}?{_CALL}")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?j?"
 _TOKEN = re.compile(rf"#.*|{_CALL}|{_NUMBER}|\S")
 _WRAPPED = re.compile(r"(?:np\.\w+|tensor)\(([^(),]{1,80})(?:, requires_grad=\w+)?\)")
-_QUOTED = r"""['"](\w*+)['"]"""
+_QUOTED = r"""['"]([-+]?\w*+)['"]"""
 _ITEM = re.compile(
     rf"{_QUOTED}\s*+[,:]\s*+(?:[\[(]([0-9, ]*+)[\])]\s*+,\s*+)?(\([^()]*+\)|[^,()\[\]{{}}]++)"
 )
@@ -38,6 +38,9 @@ def read_lists(source: Source) -> PauliSum:
     source.check_roughly(text.count(",") // 4, "terms or more")
     if "..." in text:
         raise source.error("", "terms are left out of this printout. Save str(op.to_list()).")
+    if stray := re.search(r"[\])] *[-+*/@^&]|\] *\)? *\)\s*+[^\s,;)\]]|\bcoeff=(?!1\.0\))", text):
+        message = "this goes on after its terms. Save str(op.to_list()), with the factors in it."
+        raise source.error(f"line {source.line_of(stray.start())}", message)
     labels, items = re.findall(_QUOTED, text), _ITEM.findall(text)
     if re.match(r"[^\[]*+\[[^][()0-9]*+\]", text):  # all labels, and then all coefficients
         numbers = re.search(r"\]\s*+,[^\[]*+\[([^]]*+)\]", text)

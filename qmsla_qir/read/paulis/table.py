@@ -4,32 +4,45 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from qmsla_qir.encode.matrices import PauliSum
 from qmsla_qir.read.numerals import is_label, is_number
-from qmsla_qir.read.paulis.terms import Term, is_operator, pauli_sum
+from qmsla_qir.read.paulis.terms import SITE, Term, is_operator, pauli_sum
 from qmsla_qir.read.source import counted, quote
-from qmsla_qir.read.tables.grid import Grid
+from qmsla_qir.read.tables.grid import SPACES, Grid
 from qmsla_qir.read.tables.triplets import IMAGINARY, REAL
 
 _HEADING = re.compile(r"pauli|operator", re.IGNORECASE)
 _INDEX = re.compile(r"|index|id|unnamed: 0|#|n|no\.?", re.IGNORECASE)
+# PennyLane's and Cirq's `X(0) @ Z(1)`, OpenFermion's `((0, 'X'),)`, `Pauli('XZ')` and `X⊗Z`.
+_SPELLINGS = (
+    (r"\b(?:Pauli)?([IXYZ])\((?:q\(([0-9]+)\)|wires=\[([0-9]+)\]|([0-9]+))\)", r"\1\2\3\4"),
+    (r"\(?\(([0-9]+), '([XYZ])'\)(?:, |,?\))", r"\2\1"),
+    (r"(?<![\w)])\(\)", "[]"),
+    (r"(?:Pauli\()?'([IXYZ]+)'\)?", r"\1"),
+    (r"(?<=[0-9IXYZ]) ?[@⊗] ?(?=[IXYZ])", ""),
+)
+_NEARLY = re.compile(
+    r"[-+]i?[IXYZ]{2,}|(?=.*[XYZ])[XYZ_]{2,}|[IXYZ](?: [IXYZ])+|(?:[xyz][0-9]+ ?){2,}"
+)
 
 
 def pauli_table(grid: Grid) -> PauliSum | None:
     """Return the sum that a table lists, or None if it has no Pauli strings to lose."""
-    source, width = grid.source, len(grid.cells(-1))
-    asked = source.options.kind == "pauli"
-    sample = [grid.cells(row) for row in range(len(grid) - 1, -1, -(len(grid) // 16 + 1))]
-    full = [cells for cells in sample if len(cells) == width]
-    column = next((c for c, cells in enumerate(zip(*full, strict=True)) if _are_strings(cells)), 0)
-    if width == 1 or (source.options.row_names and not asked):
+    source, asked = grid.source, grid.source.options.kind == "pauli"
+    if source.options.row_names and not asked:
         return None
     if len(grid) == 2 and (total := _one_row(grid)):
         return total
-    if not _are_strings([cells[column] for cells in full]):
+    sample = _respelled(grid.pick(range(len(grid) - 1, -1, -(len(grid) // 16 + 1))))
+    width = len(sample.cells(0))
+    full = [cells for cells in map(sample.cells, range(len(sample))) if len(cells) == width]
+    column = next((c for c, cells in enumerate(zip(*full, strict=True)) if _are_strings(cells)), -1)
+    if width == 1 or column < 0:
         return None
-    start = next(r for r in range(len(grid)) if _is_term(grid.cells(r), width, column))
+    grid = _respelled(grid)
+    start = next((r for r in range(len(grid)) if _is_term(grid.cells(r), width, column)), 0)
     body, above = grid.part(start), grid.cells(start - 1) if start else []
     header = ([""] * width + above)[-width:]
     rows = [[*body.cells(row), *[""] * width] for row in range(len(body))]
@@ -53,8 +66,11 @@ def pauli_table(grid: Grid) -> PauliSum | None:
         )
     for row, label in enumerate(labels):
         if not is_operator(label):
-            message = f"{quote(label)} is no Pauli string. Use the letters I, X, Y and Z."
-            raise source.error(body.place(row, column), message)
+            raise source.error(
+                body.place(row, column),
+                f"{quote(label)} is no Pauli string. Use the letters I, X, Y and Z alone, or give "
+                "--kind table if these are names.",
+            )
     values = body.values(width, parts if named else others) @ [1, 1j][: len(others)]
     source.notes += [f"{counted(len(remarks), 'column')} of words dropped"] * bool(remarks)
     source.notes += [f"header dropped ({quote(grid.lines[start - 1])})"] * bool(start)
@@ -62,12 +78,24 @@ def pauli_table(grid: Grid) -> PauliSum | None:
     return pauli_sum(source, [Term(*term) for term in terms])
 
 
+def _respelled(grid: Grid) -> Grid:
+    """Return the grid with each string in one cell, spelled as `XZ` or `X0Z1`."""
+    text = "\n".join(grid.lines)
+    if not any(letter in text for letter in "XYZ"):
+        return grid
+    for pattern, spelling in _SPELLINGS:
+        text = re.sub(pattern, spelling, text)
+    if grid.delimiter == SPACES:
+        text = re.sub(rf"\b({SITE}) (?={SITE}\b)", r"\1", text)
+    return replace(grid, lines=text.split("\n"))
+
+
 def _one_row(grid: Grid) -> PauliSum | None:
     """Return the sum that has its labels in a header, as pandas writes a dict."""
     labels, width = [cell for cell in grid.cells(0) if cell], len(grid.cells(1))
     if not all(map(is_operator, labels)) or not _are_strings(labels) or _are_names(labels):
         return None
-    if width - len(labels) not in (0, 1):
+    if width - len(labels) not in (0, 1) or width == 1:
         return None
     values = grid.part(1).values(width, range(width - len(labels), width))[0].tolist()
     terms = zip(labels, values, strict=True)
@@ -96,7 +124,9 @@ def _are_names(labels: Sequence[str]) -> bool:
 
 def _are_strings(cells: Sequence[str]) -> bool:
     """Whether half the cells are Pauli strings, and not I, II, III or Mathematica's I alone."""
-    found = [cell for cell in cells if is_operator(cell) and not cell.islower()]
+    if any(re.fullmatch("(?=.*i)(?=.*[yz])[ixyz]+", cell) for cell in cells):  # xx and xy are axes
+        cells = [cell.upper() for cell in cells]
+    found = [c for c in cells if (is_operator(c) and not c.islower()) or _NEARLY.fullmatch(c)]
     lengths = {len(cell) for cell in found if cell.isalpha() and cell != "I"}
     return 2 * len(found) >= len(cells) and len(lengths) < 2 and bool({*found} - {"I", "II"})
 

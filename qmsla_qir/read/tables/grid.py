@@ -18,10 +18,10 @@ from qmsla_qir.read.source import Source, counted, quote
 SPACES = " "  # as a delimiter, any run of white space
 _PIECE = 1 << 20  # characters
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
-_COMMENT = re.compile(r'"?(?:#(?![,;]|N/A|[A-Z/0]+[!?])|%|//|```)')
+_COMMENT = re.compile(r'"?(?:#(?![,;]|N/A|[A-Z/0]+[!?])|%|//|```)|\|[ :]*---[-|: ]*$')
 _REMARK = re.compile(r"(?<=[0-9.ij)])[ \t]+#(?!N/A|[A-Z/0]+[!?])")
 _WORD = re.compile(r'"([^"]*)"|(\([^()]{0,80}\)(?!\S)|\S+(?: [-+] +[0-9.]\S*[ij](?!\S))?)')
-_UNIT = re.compile(r"(?<![\w*.)])I\b")
+_UNIT = re.compile(r"(?<![\w*.)])I\b(?![*/^])")
 _SEP_LINE = re.compile(r'"?sep=(.)"?')
 
 
@@ -63,6 +63,8 @@ class Grid:
         """Respell Mathematica's bare I, in a table that has no other word for it to be a label."""
         lone = [row for row, line in enumerate(self.lines) if "I" in line and _UNIT.search(line)]
         if not lone or (lone == [0] and len(self.cells(0)) == 1):
+            return self
+        if {*self.cells(0)} - {""} == {"E", "I"}:  # a header: excitatory and inhibitory
             return self
         if any(re.search(r"[^\W\d_IeE]|[A-Z]{2}", line) for line in self.lines):
             return self

@@ -57,7 +57,7 @@ def _version_5(source: Source) -> tuple[str, bytes]:
             start = memoryview(zlib.decompressobj().decompress(element, 1024)[8:])
             if not _is_wanted(source, _describe(start, order)):
                 continue
-            unpacked = _measure(source, element, unpacked)
+            unpacked = unpacked_size(source, element, unpacked)
             element = memoryview(zlib.decompress(element))[8:]
         found.update(_matrices(element, order, None))
     name = choose_variable(source, {name: variable.shape for name, (variable, _) in found.items()})
@@ -138,7 +138,7 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         offset += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
 
 
-def _measure(source: Source, packed: memoryview, size: int) -> int:
+def unpacked_size(source: Source, packed: memoryview, size: int) -> int:
     """Return `size` plus the bytes that an element unpacks to, without keeping them."""
     inflater = zlib.decompressobj()
     for start in range(0, len(packed), _CHUNK):

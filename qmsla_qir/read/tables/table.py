@@ -13,7 +13,10 @@ from qmsla_qir.read.tables.grid import SPACES, Grid, read_grid, split
 _CORNER = re.compile(r"|#|row[ ._]?(names?|labels?)?|index|id|unnamed: 0|\.\.\.1", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 _OCTAVE = re.compile(r"# (name: |type: (sparse|diagonal|permutation|.*range)|ndims: )")
-_QUANTITY = re.compile(r"[-+]?[0-9]*[.,][0-9]+(?![0-9]*[-.–/])|[-+]?[0-9]+ [^\W\d]{1,3}$|(?:I|Pi)$")
+_QUANTITY = re.compile(
+    r"[-+]?[0-9]*[.,][0-9]+(?![0-9]*[-.–/])|[-+]?[0-9]+ [^\W\d]{1,3}$|(?:I|Pi)$|[ij][0-9]+\.[0-9]+$"
+)
+_CONSTANTS = {"e", "i", "j", "pi"}  # names if each stands once, and else numbers
 _TOP = 50  # rows that may stand above the numbers
 
 
@@ -61,9 +64,12 @@ def _without_words(body: Grid, columns: list[int]) -> list[int]:
             return columns
     if len(words) == len(columns):
         raise body.error(0, f"{quote(body.lines[0])} holds no numbers. Give a table of numbers.")
-    if len(body) < 2:
+    top = [body.cells(row) for row in range(min(len(body), _TOP))]
+    if len(body) < 2 or any(_are_constants([cells[c] for cells in top]) for c in words):
         return columns
     body.source.notes.append(f"{counted(len(words), 'column')} of words dropped")
+    if len(columns) - len(words) == 1 and {columns[-1] - 1} <= words and columns[-1] > 1:
+        body.source.doubt("weighted edges between named nodes", "--kind edges")
     return [column for column in columns if column not in words]
 
 
@@ -114,7 +120,10 @@ def _split_header(grid: Grid, width: int) -> tuple[list[str] | None, Grid]:
     fits = len(above) == width or len(above) == width - 1 > 1
     if wanted is False:
         has_header, start = False, start - (len(above) == width)
-    elif (fits and _is_prose(above)) or (wanted and above and not _is_prose(above)):
+    elif fits and (_is_prose(above) or _heads_numbers(grid, start - 1)):
+        has_header = not _are_constants(above) or bool(wanted)
+        start -= not has_header
+    elif wanted and above and not _is_prose(above):
         has_header = True
     else:
         has_header = wanted or _is_header(grid, start, width)
@@ -123,6 +132,21 @@ def _split_header(grid: Grid, width: int) -> tuple[list[str] | None, Grid]:
         raise grid.error(start - 1, "no numbers follow this header. Add them, or give --header no.")
     _drop_title(grid, start - has_header, width, has_header)
     return (grid.cells(start - 1) if has_header else None), grid.part(start)
+
+
+def _are_constants(cells: list[str]) -> bool:
+    return {*map(str.lower, cells)} <= _CONSTANTS and len({*cells}) < len(cells)
+
+
+def _heads_numbers(grid: Grid, row: int) -> bool:
+    """Whether numbers are a header: R quotes them alone, and pandas counts rows and columns."""
+    cells, rest = grid.cells(row), grid.part(row + 1)
+    if not rest:
+        return False
+    if re.fullmatch(r'(?:"-?[0-9.]*+"[ \t,;]?)++', grid.lines[row]):
+        return len({*cells}) == len(cells) > 1 and all(line[-1] != '"' for line in rest.lines)
+    counts = cells[0] == rest.cells(0)[0] == "0" and _counts(cells) and _counts(rest.first_cells())
+    return counts and grid.lines[row][0] == " " and len(cells) < len(rest.cells(0))
 
 
 def _first_data_row(grid: Grid, width: int) -> int:
@@ -139,6 +163,8 @@ def _is_header(grid: Grid, row: int, width: int) -> bool:
     cells, rest = grid.cells(row), grid.part(row + 1)
     if not rest or len(cells) != width:
         return False
+    if _heads_numbers(grid, row):
+        return True
     if width > 1 and _CORNER.fullmatch(cells[0]):
         names = rest.first_cells()
         if _counts(cells[1:]) or cells[1:] == names or all(map(is_label, names)):
@@ -197,9 +223,9 @@ def _row_names(body: Grid, header: list[str] | None, width: int) -> list[str] | 
     names = body.first_cells()
     if wanted is not None:
         return names if wanted else None
-    if width == 1:
-        return None
     some = names[:_TOP]
+    if width == 1 or _are_constants(some):
+        return None
     if any(map(_is_name, some)) and 2 * sum(n == "I" or _is_name(n) for n in some) > len(some):
         return names
     quoted = (re.fullmatch(r' *"[0-9]+"[^"]+', line) for line in body.lines)

@@ -51,11 +51,11 @@ def named_columns(grid: Grid) -> tuple[int, list[int]] | None:
 
 def triplet_matrix(grid: Grid) -> Sparse:
     """Read each entry's row, column, and value or its real and imaginary parts. Repeats add."""
-    source, options = grid.source, grid.source.options
-    has_header = all(map(is_label, grid.cells(0))) if options.header is None else options.header
+    source, options, top = grid.source, grid.source.options, grid.cells(0)
+    has_header = all(map(is_label, filter(None, top))) if options.header is None else options.header
     start, columns = named_columns(grid) or (int(has_header), [])
     width = len(grid.cells(start)) if start < len(grid) else 0
-    columns = columns or list(range(width))
+    columns = columns or list(range(has_header and not top[0], width))  # after pandas' index
     if not 2 <= len(columns) <= 4:
         raise grid.error(
             start - (not width), "an entry is a row, a column and a value. Correct it."

@@ -9,18 +9,17 @@ from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.tally import Tally
 from qmsla_qir.readouts.compile import sampled_test
 from qmsla_qir.simulate.factors.products import as_array
-from qmsla_qir.simulate.local import Local
+from qmsla_qir.simulate.local import Local, simulators
 from qmsla_qir.simulate.odds import ExactSimulator
 from qmsla_qir.simulate.ring import RingBackend
-from qmsla_qir.simulate.tensor import TensorBackend
+
+EXACT = ("ring", "tensor")
 
 
 def exact_simulator(programs: list[Compiled], name: str | None = None) -> ExactSimulator:
     """Return the named one, or else the exact simulator whose forecast for these is least."""
-    both = RingBackend(), TensorBackend()
-    chosen = Local(*(s for s in both if name in (None, s.name))).choose(
-        programs, [0] * len(programs)
-    )
+    local = Local(*simulators(*([name] if name else EXACT)))
+    chosen = local.choose(programs, [0] * len(programs))
     assert isinstance(chosen, ExactSimulator)
     return chosen
 

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qmsla_qir.circuit.gates import CX, CZ, RZ, Circuit, H, join
-from qmsla_qir.circuit.sparse_state import SparseState, evolve_sparse
 from qmsla_qir.circuit.steering.steer import with_switch_at
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Factor
 from qmsla_qir.program.tally import Outcome
+from qmsla_qir.simulate.factors.sparse import SparseState, evolve_sparse
 from qmsla_qir.simulate.odds import Odds
 
 _MOST_BRANCHES = 2**20

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -14,10 +15,12 @@ from qmsla_qir.circuit.statevector import evolve
 from qmsla_qir.encode.matrices import Sparse
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.manifest import Factor, Manifest
+from qmsla_qir.program.tally import tally
 from qmsla_qir.readouts.swap import bell_measurement
 from qmsla_qir.simulate.branches import Branches, NotARingError, Setting, confined, ends
 from qmsla_qir.simulate.factors.bell import Paulis
 from qmsla_qir.simulate.factors.products import times
+from qmsla_qir.simulate.factors.sparse import SparseState, evolve_sparse
 from qmsla_qir.simulate.factors.store import Source, Store, ring_trace
 from qmsla_qir.simulate.odds import Odds, signed_odds
 
@@ -32,6 +35,8 @@ class Layout(Protocol):
 
 
 def layout_of(program: Compiled, store: Store) -> Layout:
+    if not program.manifest.factors:
+        return _Plain(program)
     if program.manifest.test == "swap":
         return _Swap(program, store)
     if any(factor.role == "project" for factor in program.manifest.factors):
@@ -62,6 +67,25 @@ class Steered:
 
     def _ring(self, setting: Setting) -> Ring:
         return [self._store.source(self._program, *each) for each in zip(*setting, strict=True)]
+
+
+class _Plain:
+    """No factor is left, as of a constant, or of a calibration that stays in basis states."""
+
+    rings: Sequence[Ring] = ()
+
+    def __init__(self, program: Compiled) -> None:
+        gates, qubit_of = _measured(program.circuit)
+        gates = confined(gates, range(gates.num_qubits))
+        if (state := evolve_sparse(gates, SparseState.zero(gates.num_qubits), 4)) is None:
+            raise NotARingError
+        shares = defaultdict[int, float](float)
+        for index, value in zip(state.indices.tolist(), state.values.tolist(), strict=True):
+            shares[sum((index >> q & 1) << bit for bit, q in qubit_of.items())] += abs(value) ** 2
+        self._odds = {**tally(program.manifest, shares).hits}
+
+    def odds(self, traces: Sequence[complex]) -> Odds:
+        return self._odds
 
 
 class _Swap:
@@ -96,8 +120,7 @@ class _Half:
             join(0, (block.gates for block in end if block.role != "phase"))[:]
             for end in (program.blocks[: at[0]], program.blocks[at[-1] + 1 :])
         )
-        read, turns = tail[tail.kind == MEASURE], tail[: int((tail.kind != MEASURE).sum())]
-        qubit_of = dict(zip(read.control.tolist(), read.target.tolist(), strict=True))
+        turns, qubit_of = _measured(tail)
         zero, left, right = (
             [qubit_of.get(bit) for bit in manifest.bits(role)] for role in ("zero", "left", "right")
         )
@@ -125,9 +148,8 @@ class _Half:
                 valid = [Source.of(Sparse(shape, rows, rows, np.ones(size)))]
         if state.steps:
             state.steps.deepest = max(state.steps.deepest, 2 * state.degree)
-        strings = (
-            _observable(manifest, confined(turns, factor.row), qubit_of, factor) if signs else []
-        )
+        turns = confined(turns, factor.row)
+        strings = _observable(manifest, turns, qubit_of, factor) if signs else []
         self.rings = [
             [*valid, state.adjoint, *middle, state] for middle in ([], *([s] for s in strings))
         ]
@@ -139,11 +161,20 @@ class _Half:
         return signed_odds(hit, *(others or [hit]))
 
 
+def _measured(circuit: Circuit) -> tuple[Circuit, dict[int, int]]:
+    """Return the gates before the measurements, and each bit's qubit. Those must come last."""
+    count = int((circuit.kind != MEASURE).sum())
+    read = circuit[count:]
+    if np.any(read.kind != MEASURE) or len({*read.target.tolist()}) < len(read):
+        raise NotARingError
+    return circuit[:count], dict(zip(read.control.tolist(), read.target.tolist(), strict=True))
+
+
 def _coin_states(head: Circuit, factor: Factor) -> int:
     """Return among how many basis states these gates choose evenly."""
-    tosses, gates = head[head.kind == MEASURE], head[: int((head.kind != MEASURE).sum())]
+    gates, tosses = _measured(head)
     gates, qubits = confined(gates, factor.row), len(factor.row)
-    if sorted(tosses.target.tolist()) == sorted(factor.row):
+    if sorted(tosses.values()) == sorted(factor.row):
         if gates.same_gates(layer(H, range(qubits))):
             return int(2**qubits)
         if gates.same_gates(uniform(factor.shape[0]).without_rx()):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,20 +11,23 @@ from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.tally import Tally
 from qmsla_qir.simulate.aer import AerBackend
+from qmsla_qir.simulate.factors.store import Store
 from qmsla_qir.simulate.qirrunner import QirBackend
 from qmsla_qir.simulate.ring import RingBackend
 from qmsla_qir.simulate.simulator import Forecast, Simulator, check_forecast, patiences
 from qmsla_qir.simulate.tensor import TensorBackend
 
 _DOUBT = 10  # how much longer a simulator may take than a forecast of which it is not sure
+_HASTE = 3  # times the patience, under which a sure forecast is not worth bettering
 
-# Those that forecast at least cost come first.
-LOCAL: dict[str, Callable[[], Simulator]] = {
-    "ring": RingBackend,
-    "aer": AerBackend,
-    "tensor": TensorBackend,
-    "qir": QirBackend,
-}
+LOCAL = ("ring", "aer", "tensor", "qir")  # those that forecast at least cost come first
+
+
+def simulators(*names: str) -> list[Simulator]:
+    """Return the named ones. The two that simulate factors share what they find."""
+    store = Store()
+    every = RingBackend(store), AerBackend(), TensorBackend(store), QirBackend()
+    return [simulator for simulator in every if simulator.name in names]
 
 
 class Local:
@@ -41,7 +44,7 @@ class Local:
         """Return the simulator for this and all later work, or refuse what is out of reach."""
         simulator, forecast = self._least(programs, shots)
         self._simulators = (simulator,)
-        what = f"{sum(shots):.3g} shots" if any(shots) else "this"
+        what = f"{sum(shots):,} shots" if 0 < sum(shots) < 1e12 else "this"
         check_forecast(f"On {simulator.name}, {what}", forecast)
         return simulator
 
@@ -53,7 +56,7 @@ class Local:
     def _least(
         self, programs: Sequence[Compiled], shots: Sequence[int]
     ) -> tuple[Simulator, Forecast]:
-        """Ask with growing patience, until a simulator would be done in less than that."""
+        """Ask with growing patience, until a simulator would be done in little more than that."""
         found, refusals = dict[Simulator, Forecast](), dict[Simulator, QmslaError]()
         for patience in patiences():
             for simulator in self._simulators:
@@ -65,7 +68,7 @@ class Local:
                     found.pop(simulator, None)
                     refusals[simulator] = refusal
                 sure = [pair for pair in found.items() if pair[1].sure]
-                if quick := [pair for pair in sure if pair[1].seconds <= patience]:
+                if quick := [pair for pair in sure if pair[1].seconds <= _HASTE * patience]:
                     return min(quick, key=lambda pair: pair[1].seconds)
         if found:
             return min(
@@ -82,7 +85,7 @@ def local_backend(name: str | None, noise: Any) -> Local:
     if name is not None:
         check_choice("local backend", name, LOCAL)
     if noise is None:
-        return Local(*(make() for key, make in LOCAL.items() if name in (None, key)))
+        return Local(*simulators(*([name] if name else LOCAL)))
     if name not in (None, "aer"):
         raise QmslaError(f"The {name} backend has no noise. Use --backend aer with --noise.")
     return Local(AerBackend(noise))

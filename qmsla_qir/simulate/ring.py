@@ -23,7 +23,7 @@ from qmsla_qir.simulate.factors.products import (
 from qmsla_qir.simulate.factors.store import Store, ring_trace
 from qmsla_qir.simulate.layouts import Layout, Ring, Steered, layout_of
 from qmsla_qir.simulate.odds import ExactSimulator, Odds
-from qmsla_qir.simulate.simulator import Forecast
+from qmsla_qir.simulate.simulator import Forecast, check_forecast
 from qmsla_qir.simulate.workers import results
 
 _IDLE_GATE = 4e-6  # seconds
@@ -32,9 +32,9 @@ _IDLE_GATE = 4e-6  # seconds
 class RingBackend(ExactSimulator):
     name = "ring"
 
-    def __init__(self) -> None:
+    def __init__(self, store: Store | None = None) -> None:
         super().__init__()
-        self._store = Store()
+        self._store = store or Store()
         self._layouts = WeakKeyDictionary[Compiled, Layout]()
 
     def amplitude(self, program: Compiled) -> complex:
@@ -55,10 +55,8 @@ class RingBackend(ExactSimulator):
                 parts.append(job.forecast(patience))
                 patience -= job.spent
             done.update(jobs)
-        walks = {source.walk for ring in rings for source in ring}
-        seconds = sum(walk.polynomials.seconds() for walk in walks if walk and walk.is_known)
-        seconds += _IDLE_GATE * sum(len(block) for job in done for block in {*job.blocks})
-        return Forecast.of_all([*parts, Forecast(seconds), *map(_product_forecast, rings)])
+        idle = _IDLE_GATE * sum(len(block) for job in done for block in {*job.blocks})
+        return Forecast.of_all([*parts, Forecast(idle), _products(rings)])
 
     def _simulate(self, programs: Sequence[Compiled]) -> list[Odds]:
         _run(self._rings(programs))
@@ -82,6 +80,13 @@ def _run(rings: Sequence[Ring]) -> None:
     while jobs := [job for job in _jobs(rings) if job.found is None]:
         for job, found in zip(jobs, results([job.run for job in jobs], "Simulating"), strict=True):
             job.found = found
+    check_forecast("On ring, multiplying the factors", _products(rings))
+
+
+def _products(rings: Sequence[Ring]) -> Forecast:
+    walks = {source.walk for ring in rings for source in ring}
+    each = [walk.polynomials.forecast() for walk in walks if walk and walk.is_known]
+    return Forecast.of_all([*each, *map(_product_forecast, rings)])
 
 
 def _product_forecast(ring: Ring) -> Forecast:

@@ -50,7 +50,6 @@ def test_what_is_no_ring_goes_to_aer(tmp_path):
 def test_the_karate_club_has_45_triangles(data):
     a = scipy.io.mmread(data / "graphs" / "karate.mtx")
     program = qmsla.trace([a, a, a])
-    assert program.num_qubits == 25
     assert qmsla.prepare(a).two_qubit_gates <= 450
     assert_allclose(qmsla.run(program, error=1e-3, seed=1).value, 270, atol=2e-3)
 

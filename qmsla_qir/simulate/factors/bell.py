@@ -8,17 +8,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import product, takewhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qmsla_qir.circuit.controlled import add_controlled_swap
 from qmsla_qir.circuit.gates import CX, CZ, RX, RY, RZ, Builder, Circuit, H, X, Z, join
 from qmsla_qir.circuit.runs import Matrices
-from qmsla_qir.circuit.sparse_state import SparseState
 from qmsla_qir.circuit.statevector import evolve
+from qmsla_qir.simulate.factors.sparse import Rows, SparseState
 
 if TYPE_CHECKING:
     from qiskit.quantum_info import SparsePauliOp
+
+Swap = tuple[int, int, int]  # a control, and the two qubits
+
+_LONGEST_SWAP = 40  # gates
 
 # Takes the entries A[0, 0], A[1, 0], A[0, 1] and A[1, 1] to the amplitudes of I, X, Z and XZ.
 _TO_BELL = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [1, 0, 0, -1], [0, 1, -1, 0]]) / np.sqrt(2)
@@ -99,29 +106,88 @@ def after_ending(moves: Sequence[Matrices], state: SparseState) -> SparseState:
     return SparseState(indices, values)
 
 
-def in_bell_basis(circuit: Circuit, qubits: int) -> Circuit | None:
+def in_bell_basis(blocks: Sequence[Circuit], qubits: int, width: int) -> Circuit | None:
     """Return the gates as they multiply XˣZᶻ from the left, on the wires x, z and then the flags.
 
-    Return None if a system qubit controls a gate, since that is no sum of a few Pauli strings.
+    Swaps F that are later undone act from both sides, since F†·S·F·M = F†·(S·(F·M·F†))·F, and so
+    only move a string's letters. Return None for any other gate that a system qubit controls.
     """
-    pairs = circuit[circuit.is_two_qubit]
-    if np.any((pairs.control < qubits) & ((pairs.kind == CX) | (pairs.target < qubits))):
-        return None
-    out = Builder(circuit.num_qubits + qubits)
-    for kind, target, control, angle in circuit.rows():
+    out, undone, is_identity = Builder(width + qubits), list[list[Swap]](), True
+    for block in blocks:
+        out.phase += block.phase
+        pairs, held = block[block.is_two_qubit], [c for swaps in undone for c, _, _ in swaps]
+        if np.isin(block.target[~np.isin(block.kind, (RZ, Z, CZ))], held).any():
+            return None
+        if not np.any((pairs.control < qubits) & ((pairs.kind == CX) | (pairs.target < qubits))):
+            _multiply(out, [*block.rows()], qubits)
+            is_identity &= min(block.busy_qubits(), default=qubits) >= qubits
+            continue
+        if (found := _swaps(block, qubits)) is None:
+            return None
+        swaps, phase = found
+        out.phase += phase
+        undone = undone[:-1] if undone[-1:] == [swaps[::-1]] else [*undone, swaps]
+        for (control, a, b), side in product(() if is_identity else swaps, (0, qubits)):
+            add_controlled_swap(out, qubits + control, side + a, side + b)
+    return None if undone else out.build()
+
+
+def _multiply(out: Builder, rows: Rows, qubits: int) -> None:
+    place = 0
+    while place < len(rows):
+        (kind, target, control, angle), three = rows[place], [*rows[place : place + 3]]
+        kinds, place = [kind], place + 1
+        if kind == RZ and target < qubits and abs(angle) == np.pi / 2 and len(three) == 3:
+            switch = three[1][2]
+            if three[1:] == [(CX, target, switch, 0), (RZ, target, -1, -angle)]:  # ±Y is ±i·X·Z
+                kinds, control, place = [CZ, CX], switch, place + 2
+                out.phase_gate(qubits + control, -angle)
         if 0 <= control < qubits:
             target, control = control, target
-        x, z, control = target, qubits + target, control + qubits * (control >= 0)
-        if target >= qubits:
-            out.add(kind, z, control, angle)
-        elif kind in (X, CX, RX):
-            out.add(kind, x, control, angle)
-        if target < qubits and kind in (Z, CZ, H):  # Z·XˣZᶻ = (−1)ˣ·XˣZᶻ⁺¹
-            out.add(kind if kind != H else Z, x, control)
-            out.add(CX if kind == CZ else X, z, control)
-        if target < qubits and kind in (RY, RZ, H):  # H is RY(π/2)·Z
-            around, turn, wire = (CZ, RX, z) if kind == RZ else (CX, RY, x)
-            out.add(around, z, x)
-            out.add(turn, wire, -1, np.pi / 2 if kind == H else angle)
-            out.add(around, z, x)
-    return replace(out.build(), phase=circuit.phase)
+        for kind in kinds:
+            _add_gate(out, kind, target, control + qubits * (control >= 0), angle, qubits)
+
+
+def _add_gate(out: Builder, kind: int, x: int, control: int, angle: float, qubits: int) -> None:
+    z = qubits + x
+    if x >= qubits:
+        out.add(kind, z, control, angle)
+        return
+    if kind in (X, CX, RX):
+        out.add(kind, x, control, angle)
+    if kind in (Z, CZ, H):  # Z·XˣZᶻ = (−1)ˣ·XˣZᶻ⁺¹
+        out.add(kind if kind != H else Z, x, control)
+        out.add(CX if kind == CZ else X, z, control)
+    if kind in (RY, RZ, H):  # H is RY(π/2)·Z
+        around, turn, wire = (CZ, RX, z) if kind == RZ else (CX, RY, x)
+        out.add(around, z, x)
+        out.add(turn, wire, -1, np.pi / 2 if kind == H else angle)
+        out.add(around, z, x)
+
+
+def _swaps(block: Circuit, qubits: int) -> tuple[list[Swap], float] | None:
+    """Return the gates as swaps of system qubits that flags control, and the phase beside them."""
+    rows, start, swaps, phase = [*block.rows()], 0, list[Swap](), 0.0
+    while start < len(rows):
+        ahead = rows[start : start + _LONGEST_SWAP]
+        wires = sorted([*dict.fromkeys(w for row in ahead for w in row[1:3] if w >= 0)][:3])
+        if len(wires) < 3 or not wires[1] < qubits <= wires[2]:
+            return None
+        local = {wire: place for place, wire in enumerate([-1, *wires], -1)}
+        own = takewhile(lambda row: row[1] in local and row[2] in local, ahead)  # noqa: B023
+        if (found := _swap(tuple((k, local[t], local[c], a) for k, t, c, a in own))) is None:
+            return None
+        start, phase = start + found[0], phase + found[1]
+        swaps.append((wires[2], wires[0], wires[1]))
+    return swaps, phase
+
+
+@lru_cache(maxsize=256)
+def _swap(rows: Rows) -> tuple[int, float] | None:
+    """Return how many of the first gates swap qubits 0 and 1 where 2 is 1, and at what phase."""
+    matrix, swap = np.eye(8, dtype=complex), np.eye(8)[[0, 1, 2, 3, 4, 6, 5, 7]]
+    for count, (kind, target, control, angle) in enumerate(rows, 1):
+        matrix = evolve(Circuit.of(3, [kind], [target], [control], [angle]), matrix)
+        if np.abs(matrix - matrix[0, 0] * swap).max() < 1e-14:
+            return count, float(np.angle(matrix[0, 0]))
+    return None

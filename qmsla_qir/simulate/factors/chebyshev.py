@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import cmath
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from qmsla_qir.encode.matrices import Array
+from qmsla_qir.encode.matrices import Array, Sparse
 from qmsla_qir.progress import tracked
 from qmsla_qir.simulate.factors.bell import Paulis
 from qmsla_qir.simulate.factors.job import Simulated
@@ -20,10 +21,10 @@ from qmsla_qir.simulate.factors.products import (
     times,
     trace,
 )
-from qmsla_qir.simulate.simulator import memory
+from qmsla_qir.simulate.simulator import Forecast, memory
 
 _ROUNDING = 1e-11
-_SHALLOW = 4  # a degree up to which products are quicker than eigenvalues
+_SHALLOW = 4  # a degree up to which a Pauli sum's products have few strings
 _WRITTEN_OUT = 14  # qubits, up to which a Pauli sum's deep walk is done on its entries
 
 
@@ -35,16 +36,35 @@ class Polynomials:
         self._recent: dict[int, Any] = {}
         self._spectra: dict[bytes, Array | None] = {}
 
-    def seconds(self) -> float:
-        """Return about how long the traces of all degrees up to `deepest` take."""
-        size = self._block.shape[0]
+    def forecast(self) -> Forecast:
+        """Return about what the traces of all degrees up to `deepest` take."""
+        cure = "Allow a larger --error, which lowers the degree, or use a smaller matrix"
         if self._by_strings:
             assert isinstance(self._block, Paulis)
             pairs = min(len(self._block.terms) ** ((self._deepest + 1) // 2), 10**200)
-            return float(pairs * string_seconds(self._block.terms.num_qubits))
-        if self._deepest > _SHALLOW and (band := self._band(np.arange(size))[1]) is not None:
-            return float(min(1e-10 * size**3, 2e-9 * size**2 * band))
-        return float(self._deepest * size * min(2e-8 * self._deepest**2, 3e-10 * size**2))
+            return Forecast(pairs * string_seconds(self._block.terms.num_qubits), cure=cure)
+        return min(self._by_products, self._by_eigenvalues)._replace(cure=cure)
+
+    @cached_property
+    def _by_products(self) -> Forecast:
+        """Tₖ has an entry wherever k steps lead. A few columns show how many that are."""
+        block, size = abs(self._steps[0]), self._block.shape[0]
+        reached = np.zeros((size, 3), bool)
+        reached[[size // 7, size // 3, size // 2], range(3)] = True
+        seconds, entries, stored = 0.0, size, getattr(block, "nnz", size * size) / size
+        for _ in range((self._deepest + 1) // 2):
+            if entries < size * size:
+                reached |= block @ reached > 0
+                entries = size * int(reached.sum(axis=0).max())
+            seconds += 2e-3 + min(entries * (2e-7 + 1e-8 * stored), size**2 * (1e-7 + 3e-10 * size))
+        return Forecast(seconds, 120.0 * entries)
+
+    @cached_property
+    def _by_eigenvalues(self) -> Forecast:
+        size = self._block.shape[0]
+        if size > 2**16 or (band := self._band(np.arange(size))[1]) is None:
+            return Forecast(math.inf)
+        return Forecast(min(1e-10 * size**3, 4e-9 * size**2 * band))
 
     def polynomial(self, degree: int) -> Simulated:
         """Return Tₖ = 2B·Tₖ₋₁ − Tₖ₋₂, going on from the last two that were asked for."""
@@ -61,14 +81,17 @@ class Polynomials:
         """Return Tr Tₖ on some rows or all, or None if that takes the matrix Tₖ itself."""
         if (phase := self._phase) is None:
             return None
-        if self._by_strings or self._deepest <= _SHALLOW:
-            if support is not None:
-                return None
+        if self._by_strings or self._by_products <= self._by_eigenvalues:
             # Tₐ₊ᵦ = 2·Tₐ·Tᵦ − Tₐ₋ᵦ, where an odd degree carries the phase once.
             low, high = self.polynomial(degree // 2), self.polynomial((degree + 1) // 2)
+            shape, size = (
+                self._block.shape,
+                self._block.shape[0] if support is None else len(support),
+            )
+            mask = [] if support is None else [Sparse(shape, support, support, np.ones(size))]
             if degree % 2:
-                return 2 * trace([low, high]) - trace([self._block])
-            return complex(2 * trace([low, high]) / phase ** (degree % 4) - self._block.shape[0])
+                return 2 * trace([*mask, low, high]) - trace([*mask, self._block])
+            return complex(2 * trace([*mask, low, high]) / phase ** (degree % 4) - size)
         rows = np.arange(self._block.shape[0]) if support is None else support
         if (key := rows.tobytes()) not in self._spectra:
             self._spectra[key] = self._angles(rows, phase)

@@ -12,12 +12,12 @@ import numpy as np
 
 from qmsla_qir.circuit.arithmetic import index_type
 from qmsla_qir.circuit.gates import Circuit, join
-from qmsla_qir.circuit.sparse_state import SparseRun, SparseState, evolve_sparse
 from qmsla_qir.circuit.statevector import apply_steps, fuse
 from qmsla_qir.encode.matrices import Array, Sparse
 from qmsla_qir.limits import check_limit, limit
 from qmsla_qir.progress import tracked
 from qmsla_qir.simulate.factors.bell import Paulis, after_ending, bell_ending, in_bell_basis
+from qmsla_qir.simulate.factors.sparse import SparseRun, SparseState, evolve_sparse
 from qmsla_qir.simulate.simulator import Forecast, check_memory, memory
 
 Simulated: TypeAlias = Array | Sparse | Paulis
@@ -117,7 +117,7 @@ class Job:
         most = min(_MOST_AMPLITUDES // (16 if qubits > 62 else 1), 2**qubits // 3)
         body = self.blocks[: len(self.blocks) - len(self._tail)]
         gates, start = join(self.wires.width, body), SparseState.zero(qubits)
-        if applied and rows and (moved := in_bell_basis(gates, rows)) is not None:
+        if applied and rows and (moved := in_bell_basis(body, rows, gates.num_qubits)) is not None:
             self._in_bell_basis, gates = True, moved
         elif not applied and rows == cols > 0 and (ending := bell_ending(self.blocks, rows)):
             self._in_bell_basis, self._ending = True, ending[1]

@@ -10,7 +10,6 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from qmsla_qir.circuit.gates import Circuit
-from qmsla_qir.circuit.sparse_state import SparseState, evolve_sparse
 from qmsla_qir.encode.classical import as_sparse
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.program.compiled import Compiled
@@ -18,6 +17,7 @@ from qmsla_qir.simulate.branches import Setting, digest, own_blocks
 from qmsla_qir.simulate.factors.bell import Paulis
 from qmsla_qir.simulate.factors.job import Found, Job, Simulated, Wires
 from qmsla_qir.simulate.factors.products import flipped, trace
+from qmsla_qir.simulate.factors.sparse import SparseState, evolve_sparse
 from qmsla_qir.simulate.factors.walks import Walk, repeats_of
 from qmsla_qir.simulate.networks.fuse import fused
 from qmsla_qir.simulate.networks.wiring import amplitude_network

@@ -14,10 +14,10 @@ import numpy as np
 
 from qmsla_qir.circuit.arithmetic import index_type
 from qmsla_qir.circuit.gates import Circuit
-from qmsla_qir.circuit.sparse_state import SparseState, evolve_sparse
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.simulate.factors.chebyshev import Polynomials
 from qmsla_qir.simulate.factors.job import Job
+from qmsla_qir.simulate.factors.sparse import SparseState, evolve_sparse
 
 _ROUNDING = 1e-11
 

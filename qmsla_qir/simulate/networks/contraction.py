@@ -17,7 +17,7 @@ from qmsla_qir.simulate.networks.slices import slice_tasks, total
 from qmsla_qir.simulate.simulator import Forecast, memory
 from qmsla_qir.simulate.workers import results
 
-_BUILD = 1.2e-4  # seconds for each two-qubit gate
+_BUILD = 2e-4  # seconds for each two-qubit gate
 _BYTES = 64  # for each entry of the widest tensor, with the others that are alive beside it
 _FEWER = "Use fewer layers of gates or fewer factors"
 
@@ -30,10 +30,13 @@ class Contraction:
         self.is_built = False
         self.value: complex | None = None
 
-    @cached_property
-    def networks(self) -> list[Network]:
+    def check_size(self) -> None:
         found = "The tensor network would start from {} two-qubit gates"
         check_limit("tensors", self.gates, found, _FEWER)
+
+    @cached_property
+    def networks(self) -> list[Network]:
+        self.check_size()
         networks, self.is_built = self._build(), True
         for network in networks:
             check_limit("tensors", len(network.shape), "The network has {} tensors", _FEWER)
@@ -45,11 +48,10 @@ def forecast(contractions: Sequence[Contraction], patience: float) -> Forecast:
     left = [each for each in dict.fromkeys(contractions) if each.value is None]
     build = _BUILD * sum(each.gates for each in left)
     if build > patience and not all(each.is_built for each in left):
-        gates = max(each.gates for each in left)
-        check_limit(
-            "tensors", gates, "The tensor network would start from {} two-qubit gates", _FEWER
-        )
-        return Forecast(2 * build, sure=False)
+        largest = max(left, key=lambda each: each.gates)
+        largest.check_size()
+        found = forecast([largest], patience) if left[1:] else Forecast(0)
+        return found._replace(seconds=max(found.seconds, 2 * build), sure=False)
     uses = Counter(_search(n) for each in tracked(left, "Wiring") for n in each.networks if n.shape)
     _improve(uses, max(patience - build, patience / 2))
     seconds = sum(search.best.seconds * count for search, count in uses.items())
@@ -78,13 +80,13 @@ def _search(network: Network) -> Search:
 
 def _improve(uses: Counter[Search], patience: float) -> None:
     """Search on, always where most is to gain."""
+    spent = sum(search.spent for search in uses)
     for _ in tracked(range(100), "Searching for an order"):
         for search in sorted(uses, key=lambda search: -uses[search] * search.best.seconds):
-            if (
-                search.pays(uses[search])
-                and sum(s.spent for s in uses) + search.next_round < patience
-            ):
+            if search.pays(uses[search]) and spent + search.next_round < patience:
+                spent -= search.spent
                 search.improve()
+                spent += search.spent
 
 
 def _cure(seconds: float, uses: Counter[Search]) -> str:

@@ -7,6 +7,7 @@ a ZZ rotation is, the change of basis goes to the neighbours, and the diagonal s
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -98,7 +99,7 @@ class _Fusion:
         if (pair := self.pairs.get(qubit)) is None:
             return
         matrix, before = pair.matrix, list(pair.before)
-        if len(matrix) == 4 and (parts := _diagonalised(matrix)):
+        if len(matrix) == 4 and (parts := _diagonalised(matrix.tobytes())):
             after, matrix, bases = parts
             for side, wire in enumerate(pair.qubits):
                 before[side] = bases[side] @ before[side]
@@ -115,8 +116,10 @@ def kron(high: Matrices, low: Matrices) -> Matrices:
     return product.reshape(4, 4)
 
 
-def _diagonalised(matrix: Matrices) -> tuple[list[Matrices], Matrices, list[Matrices]] | None:
+@lru_cache(maxsize=4096)  # the steps of a product formula repeat their gates
+def _diagonalised(entries: bytes) -> tuple[list[Matrices], Matrices, list[Matrices]] | None:
     """Return A, B, D, C and E with matrix = (A ⊗ B)·D·(C ⊗ E) and D diagonal, if there are any."""
+    matrix = np.frombuffer(entries, complex).reshape(4, 4)
     if np.abs(matrix - np.diag(matrix.diagonal())).max() < ROUNDING:
         return [IDENTITY] * 2, matrix.diagonal().reshape(2, 2), [IDENTITY] * 2
     by_qubit = matrix.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from random import Random
 
 from qmsla_qir.simulate.networks.network import Shape
@@ -52,7 +53,7 @@ class Tree:
         """The most indices on any tensor of a slice."""
         return max(legs.bit_count() for legs in self.legs)
 
-    @property
+    @cached_property
     def slice_seconds(self) -> float:
         return sum(seconds for _, seconds in self._contractions())
 
@@ -73,6 +74,7 @@ class Tree:
         left, right, legs, leaves = self.left, self.right, self.legs, self.leaves
         powers, draw, entry = self._powers, random.random, _ENTRY / _MULTIPLY
         nodes = range(leaves, len(legs))
+        vars(self).pop("slice_seconds", None)
         for sweep in range(sweeps):
             temperature = hot * (cold / hot) ** (sweep / max(sweeps - 1, 1))
             for node in nodes:
@@ -103,6 +105,7 @@ class Tree:
                 work[index] += seconds
         index = max(work, key=work.__getitem__)
         self.sliced.append(index)
+        vars(self).pop("slice_seconds", None)
         self.legs = [legs & ~(1 << index) for legs in self.legs]
 
     def path(self) -> Path:

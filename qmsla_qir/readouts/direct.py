@@ -14,7 +14,8 @@ from typing import Any
 
 from qmsla_qir.algebra.expression import common_layout
 from qmsla_qir.algebra.lowered import State, to_scale
-from qmsla_qir.circuit.gates import CX, CZ, RY, RZ, Builder, Circuit, H, X, join, layer
+from qmsla_qir.circuit.arithmetic import uniform
+from qmsla_qir.circuit.gates import CX, CZ, RY, RZ, Builder, Circuit, X, join, layer
 from qmsla_qir.encode.blocks import GateBlock, moved, place
 from qmsla_qir.encode.operators.operator import Operator
 from qmsla_qir.errors import QmslaError
@@ -159,7 +160,7 @@ class _Half(Draft):
         wires, flags = self.new_wires(operator.system), self.new_wires(operator.ancillas)
         self.declare("system", "system", wires)
         self.declare("flag", "flag", flags)
-        self.add_gates("coin", layer(H, range(len(wires))), wires)
+        self.add_gates("coin", uniform(operator.size).without_rx(), wires)
         for output, role, idle in ("coin_bits", "sign", False), ("spare_bits", "other", True):
             tossed = [
                 w for w, letter in zip(wires, letters, strict=True) if (letter == "I") == idle
@@ -238,7 +239,7 @@ def _expectation(found: Expectation, group: Group, trace: Trace) -> _Half:
     """Prepare M, and measure Pauli strings that commute qubit by qubit."""
     half = _Half(trace, found.coefficient * group.coefficient, found.weight)
     operator = found.state.operator
-    if operator and operator.size == 2**operator.system >= 2 ** len(group.letters):
+    if operator and not operator.digits[1:] and operator.size >= 2 ** len(group.letters):
         wires = half.add_on_coins(found.state.name, operator, "I" * operator.system)
     else:
         state = half.add_state(found.state.name, found.state.state)

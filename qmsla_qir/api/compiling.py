@@ -16,7 +16,7 @@ from qmsla_qir.arguments import checked, converted
 from qmsla_qir.errors import check_choice
 from qmsla_qir.estimate.spectral.measured import Measured, holds_moments
 from qmsla_qir.formats import load as loading
-from qmsla_qir.language.parse import last_statement
+from qmsla_qir.language.parse import last_statement, parse, title
 from qmsla_qir.language.problem import InputFile, evaluated
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
@@ -100,7 +100,7 @@ def compile(expression: str, inputs: Mapping[str, Any] | None = None, **options:
         return Program(compile_state(value, Options(**options)))
     chosen = Options(**{"test": "auto", **options})
     if isinstance(value, list):
-        return _traced(value, chosen)
+        return _traced(value, chosen, title(expression, parse(expression, inputs or {})))
     return _holding(compile_formula(last_statement(expression), *value, chosen), chosen)
 
 
@@ -128,8 +128,12 @@ def load(path: str | os.PathLike[str]) -> Program | Bundle | Moments:
     return held(loading.load(path))
 
 
-def _traced(products: Sequence[Product], options: Options) -> Program | Bundle:
-    return _holding(compile_sum(Trace(products, options)), options)
+def _traced(
+    products: Sequence[Product], options: Options, name: str | None = None
+) -> Program | Bundle:
+    trace = Trace(products, options)
+    trace.expression = name or trace.expression
+    return _holding(compile_sum(trace), options)
 
 
 def _holding(work: Compiled | Batch, options: Options) -> Program | Bundle:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -34,9 +35,7 @@ class Angles:
             (a, {p: values[n] for p, n in named if n in values}) for a, named in self._expressions
         ]
         try:
-            found = [float(a.bind_all(own)) if whole else a.bind(own) for a, own in given]
-            if whole and not np.isfinite(found).all():
-                raise ValueError
+            found = [_bound(angle, own) for angle, own in given]
         except (ArithmeticError, TypeError, ValueError, RuntimeError):
             shown = ", ".join(f"{name} = {value:g}" for name, value in values.items())
             raise QmslaError(
@@ -45,6 +44,15 @@ class Angles:
         angles = self._fixed.astype(float if whole else object)
         angles[self._places] = np.fromiter(found, angles.dtype)[self._which]
         return replace(self._circuit, angle=angles[:-1], phase=angles[-1:].tolist()[0])
+
+
+def _bound(angle: Any, values: Mapping[Any, float]) -> Any:
+    """Return a float if these are all the angle's parameters, and else what is left of it."""
+    if len(values) < len(angle.parameters):
+        return angle.bind(values) if values else angle
+    if not math.isfinite(number := float(angle.bind_all(values))):
+        raise ValueError
+    return number
 
 
 def parameter_names(value: Any) -> set[str]:

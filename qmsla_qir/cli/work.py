@@ -18,7 +18,7 @@ from qmsla_qir.cli.reading import Reading
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.formats.load import is_ours, load
 from qmsla_qir.language.evaluate import Traces
-from qmsla_qir.language.parse import last_statement
+from qmsla_qir.language.parse import last_statement, title
 from qmsla_qir.language.problem import Problem
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.bundle import Batch, listed
@@ -101,14 +101,23 @@ def get_work(
     check_limit("factors", math.prod(len(values) for _, values in sweep), "The sweep has {} points")
     grid = itertools.product(*(values for _, values in sweep))
     points = [dict(zip(names, point, strict=True)) for point in grid]
-    try:
-        works = [_compiled(problem, options).program] * len(points)
-    except UnboundError:  # the value decides the gates, and not just their angles
-        works = [
-            _compiled(problem, options, point).program for point in tracked(points, "Compiling")
-        ]
-    bound = [work.bound(point) for work, point in zip(works, points, strict=True)]
+    deciding = [name for name in names if _decides_gates(problem, name, points[0])]
+    kinds = [tuple((name, point[name]) for name in deciding) for point in points]
+    works = {
+        kind: _compiled(problem, options, dict(kind))
+        for kind in tracked([*dict.fromkeys(kinds)], "Compiling")
+    }
+    bound = [works[kind].program.bound(point) for kind, point in zip(kinds, points, strict=True)]
     return Work(listed(bound, points), problem)
+
+
+def _decides_gates(problem: Problem, name: str, point: Mapping[str, float]) -> bool:
+    """Whether a swept name is more than an angle, so that each of its values is compiled."""
+    try:
+        problem.states({other: value for other, value in point.items() if other != name})
+    except UnboundError:
+        return True
+    return False
 
 
 def _compiled(problem: Problem, options: Options, values: Mapping[str, float] = {}) -> Work:
@@ -117,6 +126,7 @@ def _compiled(problem: Problem, options: Options, values: Mapping[str, float] = 
         return Work(compile_formula(last_statement(problem.text), *value, options), problem)
     if not isinstance(value, Expression):
         trace = Trace(value, options)
+        trace.expression = title(problem.text, problem.tree) or trace.expression
         return Work(compile_sum(trace), problem, trace)
     if replace(options, encoder="auto", tolerance=0.0, measure=True) != Options():
         raise QmslaError(

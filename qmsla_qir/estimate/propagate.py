@@ -58,13 +58,8 @@ def propagated(
     formula = region.guarded(formula)
     whole = region.function(formula)
     value = whole(region.centre[None])[0]
-    parts = [np.real, np.imag] if np.iscomplexobj(value) else [np.real]
-    ends = [
-        _EVERYTHING
-        if region.has_pole
-        else region.range(lambda points, part=part: part(whole(points)))
-        for part in parts
-    ]
+    parts = [Formula(part, (formula,)) for part in ("real", "imag")[: 1 + np.iscomplexobj(value)]]
+    ends = [_EVERYTHING if region.has_pole else region.range(region.function(p)) for p in parts]
     with np.errstate(invalid="ignore"):
         moved = [np.abs(whole(sign * region.unit_steps) - value) for sign in (1, -1)]
     by_step = np.nan_to_num(np.maximum(*moved), nan=math.inf, posinf=math.inf).reshape(2, -1)

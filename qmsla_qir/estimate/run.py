@@ -74,7 +74,8 @@ def _in_rounds(
         results, done = cast(Results, decode(plan, [*tallies.values()])), done + shots
         more = _still_needed(results[0], budget) * done.sum() if has_goal else most - done.sum()
         if more <= 0:
-            return replace(results[0], _evidence=(replace(plan, single=True), (*tallies.values(),)))
+            result: Result = results[0]
+            return replace(result, _evidence=(replace(plan, single=True), (*tallies.values(),)))
         if pilot and done.max() == first >= _FIRST_ROUND:
             for term, (program, trial) in enumerate(
                 zip(work.programs, tallies.values(), strict=True)

@@ -19,7 +19,7 @@ from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.language.algebras import ARRAYS, STATES, Algebra
-from qmsla_qir.language.parse import Node
+from qmsla_qir.language.parse import Node, power
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.formula import FUNCTIONS, Formula
 from qmsla_qir.rings.rewrite import Product
@@ -42,7 +42,9 @@ def to_states(tree: Node, look_up: LookUp) -> Expression | list[Product] | Trace
     evaluator = _Evaluator(STATES, look_up)
     found = evaluator.whole(tree)
     if isinstance(found, Formula):
-        return Traces(found, [trace.product() for trace in evaluator.terms])
+        written: dict[int, int] = {}  # a divisor is evaluated early, and this undoes that
+        found = found.substituted(lambda t: Formula.term(written.setdefault(t, len(written))))
+        return Traces(found, [evaluator.terms[term].product() for term in written])
     return [trace.product() for trace in found] if isinstance(found, list) else found.expression
 
 
@@ -63,7 +65,8 @@ def to_number(tree: Node) -> complex:
     """Return the value of an expression without inputs, such as `pi/2`."""
     if names := {*tree.names()} - {"pi"}:
         raise _error(tree, f"{names.pop()} is no number")
-    number = _Evaluator(STATES, lambda *_: None)._number(tree)
+    evaluator = _Evaluator(STATES, lambda *_: None)
+    number = evaluator._number(evaluator.with_powers(tree))
     return complex(number if abs(number) < 1e308 else math.inf)
 
 
@@ -108,10 +111,22 @@ class _Evaluator:
         self.algebra, self.look_up, self.states = algebra, look_up, states or self
         self.terms: list[_Trace] = []  # of the formula, if the value is one
         self._parts: dict[int, _Value] = {}
+        self._powered: dict[int, Node] = {}
 
     def whole(self, tree: Node) -> Any:
+        tree = self.with_powers(tree)
+        check_limit("factors", tree.uses(), "The expression comes to {} factors")
         value = self.value(tree)
         return self.matrix(value, tree) if isinstance(value, _Multiple) else value
+
+    def with_powers(self, node: Node) -> Node:
+        """Return the tree with each exponent worked out. The uses of a part stay one node."""
+        if id(node) not in self._powered:
+            new = node._replace(children=tuple(map(self.with_powers, node.children)))
+            if node.kind == "^":
+                new = power(new.children[0], self._whole(new, 1, 0), node.column)
+            self._powered[id(node)] = new
+        return self._powered[id(node)]
 
     def value(self, node: Node) -> _Value:
         if node.kind == "part":
@@ -251,10 +266,11 @@ class _Evaluator:
         number = self._number(node.children[place])
         if hasattr(number, "parameters"):
             raise UnboundError(
-                f"{number} is unbound, and cannot be a size or a count. Give a number."
+                f"{number} is unbound, and cannot be a size, a count or a power. Give a number."
             )
         if number.imag or not number.real >= least or number.real % 1:
-            raise _error(node, f"a size, count or qubit here must be a whole number from {least}")
+            what = "a power" if node.kind == "^" else "a size, count or qubit"
+            raise _error(node, f"{what} here must be a whole number from {least}")
         return int(number.real)
 
     def _qubits(self, call: Node) -> list[int]:

@@ -25,6 +25,7 @@ WORDS = {
     "evolve": (2, 3),
 }
 _MATRICES = {
+    "^": 1,
     "density": 1,
     "evolve": 1,
     "partial_trace": 1,
@@ -44,7 +45,8 @@ _TOKEN = re.compile(
 class Node(NamedTuple):
     """A "name", "number", "sum", "product", "power", ".T", ".H", "1/", "list", "range" or function.
 
-    A "part" is a use of a named part, and has its definition as its child.
+    A "part" is a use of a named part, and has its definition as its child. A "^" is a power whose
+    exponent, its second child, is yet to be worked out.
     """
 
     kind: str
@@ -84,9 +86,20 @@ def parse(text: str, inputs: Collection[str] = ()) -> Node:
     return tree
 
 
+def power(base: Node, exponent: int, column: int) -> Node:
+    check_limit("power", exponent, "The expression has the power {}")
+    return Node("power", (base,), exponent, column)
+
+
 def last_statement(text: str) -> str:
     """Return what an expression computes, as its user wrote it."""
-    return " ".join(text.strip().rstrip(";").rpartition(";")[2].rpartition("=")[2].split())
+    return " ".join(text.strip().rstrip(";").rpartition(";")[2].rpartition("=")[2].split())[:300]
+
+
+def title(text: str, tree: Node) -> str | None:
+    """Return the last statement, if a name made up from its factors would be hard to read."""
+    is_plain = not any(node.kind in ("part", "^", *WORDS) for node in tree.walk())
+    return None if is_plain else last_statement(text)
 
 
 class _Token(NamedTuple):
@@ -182,11 +195,12 @@ class _Parser:
             if mark.text in (".T", ".H"):
                 node = Node(mark.text, (node,), column=mark.column)
                 continue
-            if not self.token.text.isascii() or not self.token.text.isdigit():
+            if self.token.kind == "name" or self.token.text == "(":
+                node = Node("^", (node, self.atom()), column=mark.column)
+            elif self.token.text.isascii() and self.token.text.isdigit():
+                node = power(node, int(self.advance().text[:100]), mark.column)
+            else:
                 raise self.error("a whole power from 0 (for other functions see `qmsla spectral`)")
-            power = int(self.advance().text[:100])
-            check_limit("power", power, "The expression has the power {}")
-            node = Node("power", (node,), power, mark.column)
             if self.token.text in ("^", "**"):
                 raise self.error("brackets, as in (A^2)^3,")
         self.depth = depth

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from numbers import Number
 from pathlib import Path
 from typing import Any
@@ -88,13 +89,13 @@ class InputFile(Input):
                 error if self.path in str(error) else QmslaError(f"{self.path}: {error}")
             ) from None
 
-    def array(self, form: str = "matrix") -> Array:
+    def array(self, form: str = "matrix", values: Mapping[str, float] = {}) -> Array:
         """Return the dense matrix. A circuit's comes from Qiskit's simulation of it."""
         if not is_circuit(self.value):
             return as_dense(self.value)
         unitary, whole = form == "unitary", form == "vector"
         array, self.account = circuit_reference(
-            self.path, self.options, unitary, whole=whole, values=self.numbers
+            self.path, self.options, unitary, whole=whole, values={**self.numbers, **values}
         )
         return array
 
@@ -184,9 +185,9 @@ class Problem:
         angles = {p.name for given in self.inputs.values() for p in given.parameters}
         for name in (*self.numbers, *swept):
             if name not in {*angles, *self.tree.names()}:
-                known = f" The circuits have {', '.join(sorted(angles)):.200}." * bool(angles)
+                have = f" The circuits have {', '.join(sorted(angles)):.200}." * bool(angles)
                 raise QmslaError(
-                    f"Nothing uses the parameter {name}. Leave it out, or correct it.{known}"
+                    f"Nothing uses the parameter {name}. Leave it out, or correct it.{have}"
                 )
             if name in self.inputs or [*self.numbers, *swept].count(name) > 1:
                 raise QmslaError(f"{name} is given twice. Leave one of them out.")
@@ -200,12 +201,13 @@ class Problem:
         """Return the value. Swept names are unbound in it, but for those in `values`."""
         return to_states(self.tree, _look_up(self.inputs, {**self.numbers, **values}, Input.state))
 
-    def reference(self, trace: Callable[[Array], complex] = np.trace) -> Array | complex:
-        """Return the value as NumPy computes it."""
-        arrays, states = (
-            _look_up(self.inputs, self.numbers, f) for f in (InputFile.array, Input.state)
-        )
-        return to_reference(self.tree, arrays, trace, states)
+    def reference(
+        self, trace: Callable[[Array], complex] = np.trace, values: Mapping[str, float] = {}
+    ) -> Array | complex:
+        """Return the value as NumPy computes it, with `values` for the swept names."""
+        numbers = {**self.numbers, **values}
+        arrays = _look_up(self.inputs, numbers, partial(InputFile.array, values=values))
+        return to_reference(self.tree, arrays, trace, _look_up(self.inputs, numbers, Input.state))
 
 
 def _number(text: str) -> float | None:

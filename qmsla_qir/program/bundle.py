@@ -15,12 +15,7 @@ from qmsla_qir.program.formula import Formula
 from qmsla_qir.program.manifest import Manifest, check_version
 
 FORMAT_VERSION = 2
-_NEW_IN_2 = (
-    "quantities",
-    "basis",
-    "resolution",
-    "single",
-)  # a plan without them is written as version 1
+_NEW_IN_2 = "quantities", "basis", "resolution", "single"  # without them, version 1 is written
 DEFAULT_SHOTS = 10_000
 
 
@@ -55,15 +50,12 @@ class Quantity:
 
     def shifted(self, by: int) -> Quantity:
         """Return the same quantity of terms that are numbered higher."""
-        formula = self.formula and self.formula.substituted(lambda t: Formula("term", (), t + by))
+        formula = self.formula and self.formula.substituted(lambda t: Formula.term(t + by))
         return replace(self, terms=tuple(term + by for term in self.terms), formula=formula)
 
     def to_json(self) -> dict[str, Any]:
-        offset, formula = (
-            [self.offset.real, self.offset.imag],
-            self.formula and self.formula.to_json(),
-        )
-        return {**vars(self), "offset": offset, "formula": formula}
+        formula = self.formula and self.formula.to_json()
+        return {**vars(self), "offset": [self.offset.real, self.offset.imag], "formula": formula}
 
     @classmethod
     def from_json(cls, data: Any, known: set[int]) -> Quantity:

@@ -34,11 +34,15 @@ class Formula(NamedTuple):
     value: Any = None
 
     @classmethod
+    def term(cls, place: int) -> Formula:
+        return cls("term", value=place)
+
+    @classmethod
     def linear(cls, weights: Mapping[int, complex], offset: complex = 0) -> Formula:
         """Return offset + Σ weight·term."""
         parts = [cls("number", value=complex(offset))] * bool(offset or not weights)
         for place, weight in weights.items():
-            term, number = cls("term", value=place), cls("number", value=complex(weight))
+            term, number = cls.term(place), cls("number", value=complex(weight))
             parts.append(term if weight == 1 else cls("product", (number, term)))
         return parts[0] if len(parts) == 1 else cls("sum", tuple(parts))
 
@@ -81,7 +85,7 @@ class Formula(NamedTuple):
             case ["number", int() | float() as real, int() | float() as imag]:
                 return cls("number", value=complex(real, imag))
             case ["term", int(place)]:
-                return cls("term", value=place)
+                return cls.term(place)
             case ["power", int(power), operand] if 0 <= power < 2**31:
                 return cls("power", (cls.from_json(operand),), power)
             case [str(kind), first, *rest] if kind in _FOLDS or (kind in FUNCTIONS and not rest):
@@ -102,7 +106,7 @@ def distinct_traces(terms: Sequence[Product]) -> tuple[list[Product], list[Formu
             places[key] = len(traces)
             traces.append(term._replace(coefficient=1))
         place = places[key if key in places else adjoint]
-        part = Formula("term", value=place)
+        part = Formula.term(place)
         part = part if key in places else Formula("conj", (part,))
         number = term.coefficient * to_scale(term.weight / traces[place].weight, term.name)
         parts.append(

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.decode import check_measured
 from qmsla_qir.estimate.exact import exact_value
 from qmsla_qir.estimate.plan import Budget, plan, plan_sum
 from qmsla_qir.estimate.propagate import Propagated, propagated
+from qmsla_qir.estimate.results import point_name
 from qmsla_qir.limits import limit, limits
 from qmsla_qir.program.bundle import (
     DEFAULT_SHOTS,
@@ -22,9 +24,11 @@ from qmsla_qir.program.bundle import (
     summed,
 )
 from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.progress import tracked
 from qmsla_qir.readouts.compile import sampled_test
 from qmsla_qir.readouts.estimates import Estimate, z_score
 
+_T = TypeVar("_T")
 _NUDGE = 1e-9  # of a trace's scale: how far it is moved to find the formula's slope
 _LEAST_SHARE = 0.02  # of the mean weight, since a slope of 0 at one point may not be 0 nearby
 _PATIENCE = 10  # seconds of simulation, where that only improves the shares of a fixed budget
@@ -35,14 +39,28 @@ def needs_values(work: Work, budget: Budget) -> bool:
     return has_formula or budget.relative_error is not None
 
 
-def planned(work: Work, budget: Budget) -> Batch:
+def planned(work: Work, budget: Budget, patience: float = _PATIENCE) -> Batch:
     """Return the plan for a program or an open batch. Each point of a sweep gets the budget."""
     if isinstance(work, Batch) and work.points:
-        batches = [planned(point, budget) for point, _ in work.points]
+        each = max(1.0, patience / len(work.points))
+        batches = for_each_point(work, lambda point: planned(point, budget, each), "Planning")
         return gathered(batches, [labels for _, labels in work.points])
     if needs_values(work, budget):
-        return _plan_by_values(as_formula(work), budget)
+        return _plan_by_values(as_formula(work), budget, patience)
     return plan(work, budget) if isinstance(work, Compiled) else plan_sum(work, budget)
+
+
+def for_each_point(sweep: Batch, do: Callable[[Work], _T], doing: str) -> list[_T]:
+    """Return what `do` gives for each point. A refusal says at which point it came."""
+    for program in sweep.programs:
+        program.check_bound()
+    done: list[_T] = []
+    for point, labels in tracked(sweep.points, doing):
+        try:
+            done.append(do(point))
+        except QmslaError as error:
+            raise QmslaError(f"For {point_name(labels, len(done))}: {error}") from error
+    return done
 
 
 def as_formula(work: Work) -> Batch:
@@ -64,15 +82,12 @@ def floored(weights: Sequence[float]) -> list[float]:
     return [max(weight / total * len(weights), _LEAST_SHARE) for weight in weights]
 
 
-def _plan_by_values(work: Batch, budget: Budget) -> Batch:
+def _plan_by_values(work: Batch, budget: Budget, patience: float) -> Batch:
     """Give each trace shots in proportion to its spread times the formula's slope."""
     programs, [quantity] = work.programs, work.plan.quantities
     has_goal = budget.error is not None or budget.relative_error is not None
-    values, slopes, weights = (
-        _simulated(work, has_goal),
-        [0.0] * len(programs),
-        [1.0] * len(programs),
-    )
+    values = _simulated(work, None if has_goal else patience)
+    slopes, weights = [0.0] * len(programs), [1.0] * len(programs)
     plain = replace(budget, shots=None, error=None, relative_error=None)
     if values is not None:
         scales = [program.manifest.scale for program in programs]
@@ -97,12 +112,13 @@ def _plan_by_values(work: Batch, budget: Budget) -> Batch:
     return in_formula(quantity.expression, quantity.formula, batches, slopes, budget.confidence)
 
 
-def _simulated(work: Batch, has_goal: bool) -> list[complex] | None:
+def _simulated(work: Batch, patience: float | None) -> list[complex] | None:
+    """Return each program's value. Given a `patience`, the plan can do without them."""
     try:
-        with limits(seconds=limit("seconds") if has_goal else min(limit("seconds"), _PATIENCE)):
+        with limits(seconds=min(limit("seconds"), patience or math.inf)):
             return [as_measured(program) for program in work.programs]
     except QmslaError as error:
-        if not has_goal:
+        if patience is not None:
             return None
         raise QmslaError(
             f"The shots for that error depend on the value of {work.plan.expression}, which no "
@@ -153,7 +169,7 @@ def _goal(work: Batch, nudged: Propagated, budget: Budget) -> float:
         )
     # The share is of the estimate, which may lie at the interval's near end.
     goal = budget.error if share is None else abs(nudged.value) * share / (1 + share)
-    replace(budget, relative_error=None, error=goal).left_after(nudged.bias)
+    replace(budget, relative_error=None, error=goal).left_after(sum(nudged.biases.values()))
     return goal or 0.0
 
 

@@ -37,16 +37,21 @@ def decode(plan: Plan, tallies: Sequence[Tally], confidence: float | None = None
     terms: dict[int, list[tuple[Member, Tally]]] = {}
     for member, tally in zip(plan.members, tallies, strict=True):
         check_measured(member.manifest)
-        if tally.shots < 1:
-            raise QmslaError(f"There are no shots for {member.manifest.expression}. Run it again.")
         terms.setdefault(member.term, []).append((member, tally))
     bounds = any(readout_of(member.manifest).is_bound for member in plan.members)
     each = 1 - (1 - plan.confidence) / len(terms) if bounds else plan.confidence
-    estimates = {term: _term(group, each) for term, group in terms.items()}
+    estimates, failures = dict[int, Estimate](), dict[int, QmslaError]()
+    for term, group in terms.items():
+        try:
+            estimates[term] = _term(group, each)
+        except QmslaError as error:
+            failures[term] = error
+    if failures and all(failures.keys() & quantity.terms for quantity in plan.quantities):
+        raise next(iter(failures.values()))
     if not plan.quantities:
         total = added([*estimates.values()], bounds=bounds)
         return _result(plan, tallies, total, dict.fromkeys(terms, 1.0))
-    found = [_quantity(plan, quantity, terms, estimates, bounds) for quantity in plan.quantities]
+    found = [_quantity(plan, q, terms, estimates, failures, bounds) for q in plan.quantities]
     if plan.single:
         return replace(found[0][0], _evidence=(plan, tuple(tallies)))
     return (Results if plan.resolution is None else Density)(
@@ -63,6 +68,7 @@ def _quantity(
     quantity: Quantity,
     terms: Mapping[int, Sequence[tuple[Member, Tally]]],
     estimates: Mapping[int, Estimate],
+    failures: Mapping[int, QmslaError],
     bounds: bool,
 ) -> tuple[Result, dict[int, complex]]:
     """Return one of several results, and how far a standard error of each term moves it."""
@@ -77,10 +83,15 @@ def _quantity(
         route=plan.route,
         degree=quantity.degree,
     )
+    tallies = [tally for _, tally in runs]
+    if failed := [str(failures[term]) for term in weights if term in failures]:
+        everywhere = math.inf, math.inf  # one such point should not cost the others their results
+        blank = _result(own, tallies, Estimate(0, 0, everywhere, everywhere), weights)
+        return replace(blank, value=math.nan, stderr=math.inf, warnings=(failed[0],)), {}
     if quantity.formula:
-        return _formula(own, [tally for _, tally in runs], quantity.formula, estimates, bounds)
+        return _formula(own, tallies, quantity.formula, estimates, bounds)
     total = added([estimates[term].scaled(w) for term, w in weights.items()], bounds=bounds)
-    result = _result(own, [tally for _, tally in runs], total, weights)
+    result = _result(own, tallies, total, weights)
     return result, {term: w * estimates[term].stderr for term, w in weights.items()}
 
 
@@ -92,8 +103,11 @@ def _formula(
     bounds: bool,
 ) -> tuple[Result, dict[int, complex]]:
     by_term = {m.term: m.manifest for m in plan.members if not m.calibrates}
-    biases = {term: manifest.encoding_error for term, manifest in by_term.items()}
+    bounded = {term: manifest.encoding_error for term, manifest in by_term.items()}
+    biases = {term: bias + estimates[term].bias for term, bias in bounded.items()}
     found = propagated(formula, estimates, biases, plan.confidence, bounds=bounds)
+    encoding = sum(found.biases[t] * bounded[t] / bias for t, bias in biases.items() if bounded[t])
+    left = sum(found.biases[t] * (1 - bounded[t] / b) for t, b in biases.items() if b > bounded[t])
     result = replace(
         _result(plan, tallies, Estimate(0, 0), dict.fromkeys(by_term, 0)),
         value=found.value,
@@ -101,7 +115,8 @@ def _formula(
         interval=found.interval,
         imag_interval=found.imag_interval,
         part="both" if isinstance(found.value, complex) else "real",
-        encoding_error=found.bias,
+        encoding_error=float(encoding),
+        estimated_bias=float(left) if any(m.variant for m in by_term.values()) else None,
     )
     warnings = [found.warning] * bool(found.warning) + [
         f"The {m.test} test gives the magnitude of {m.expression}, which the formula takes for it."
@@ -129,6 +144,8 @@ def _term(group: Sequence[tuple[Member, Tally]], confidence: float) -> Estimate:
     if not runs:
         raise QmslaError("The bundle has a calibration with nothing to correct. Emit it again.")
     manifest = runs[0][0]
+    if any(tally.shots < 1 for _, tally in group):
+        raise QmslaError(f"There are no shots for {manifest.expression}. Run it again.")
     if manifest.variant:
         return mitigated(group, confidence).scaled(manifest.scale)
     readout = readout_of(manifest)

@@ -29,7 +29,7 @@ class Propagated(NamedTuple):
     stderr: float
     interval: Interval
     imag_interval: Interval
-    bias: float  # how far the terms' biases can move it, to first order
+    biases: dict[int, float]  # how far each term's bias can move it, to first order
     moves: dict[int, float]  # how far a standard error of each term moves it
     warning: str
 
@@ -63,12 +63,11 @@ def propagated(
     with np.errstate(invalid="ignore"):
         moved = [np.abs(whole(sign * region.unit_steps) - value) for sign in (1, -1)]
     by_step = np.nan_to_num(np.maximum(*moved), nan=math.inf, posinf=math.inf).reshape(2, -1)
-    moves = dict.fromkeys(formula.terms, 0.0)
-    for (term, _), move in zip(region.axes, by_step[0].tolist(), strict=True):
-        moves[term] = math.hypot(moves[term], move)
+    moves, shifts = dict.fromkeys(formula.terms, 0.0), dict.fromkeys(formula.terms, 0.0)
+    for (term, _), (move, shift) in zip(region.axes, by_step.T.tolist(), strict=True):
+        moves[term], shifts[term] = math.hypot(moves[term], move), shifts[term] + shift
     stderr, imag = math.hypot(*moves.values()), ends[1] if ends[1:] else (0.0, 0.0)
-    bias = float(by_step[1].sum())
-    return Propagated(value.item(), stderr, ends[0], imag, bias, moves, region.warning)
+    return Propagated(value.item(), stderr, ends[0], imag, shifts, moves, region.warning)
 
 
 class _Region:
@@ -99,10 +98,8 @@ class _Region:
             e.stderr * max(s) / (e.reach or 1) for e, s in zip(own, spans.values(), strict=True)
         ]
         steps = np.divide(errors, np.maximum(self.below, self.above) + 1e-300)
-        self.centre, self.unit_steps = (
-            np.zeros(2 * self.size),
-            np.diag(np.r_[steps, np.ones(self.size)]),
-        )
+        self.centre = np.zeros(2 * self.size)
+        self.unit_steps = np.diag(np.r_[steps, np.ones(self.size)])
         self.starts, self.has_pole, self.warning = [self.centre], False, ""
 
     def function(self, formula: Formula) -> _Function:
@@ -145,10 +142,8 @@ class _Region:
     def range(self, function: _Function) -> Interval:
         with np.errstate(all="ignore"):
             radius = self._radius(function)
-            low, high = (
-                -self._highest(lambda p: -function(p), radius),
-                self._highest(function, radius),
-            )
+            low = -self._highest(lambda points: -function(points), radius)
+            high = self._highest(function, radius)
         # A search comes near a least value of 0, as of a size or a square, but never reaches it.
         near = 1e-3 * (high - low) if math.isfinite(high - low) else 0
         return 0.0 if 0 < low < near else low, 0.0 if -near < high < 0 else high

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -85,10 +85,6 @@ class Results(Sequence[Result]):
         """Return a table with a row for each result, under a line of headings."""
         return as_csv(self, self.labels)
 
-    def _name(self, number: int) -> str:
-        labels = ", ".join(f"{name} = {value:.10g}" for name, value in self.labels[number].items())
-        return labels or f"result {number}"
-
     def _rows(self) -> Iterator[list[str]]:
         names, title = _names(self.labels), {result.expression for result in self}
         alike = len(title) == 1 and bool(names)
@@ -147,9 +143,8 @@ class Results(Sequence[Result]):
             if len(others) + 1 == len(self) and all(text == warning for _, text in others):
                 yield warning
             else:
-                yield (
-                    self._name(number) + f", and {len(others)} more" * bool(others) + f": {warning}"
-                )
+                more = f", and {len(others)} more" * bool(others)
+                yield f"{point_name(self.labels[number], number)}{more}: {warning}"
 
 
 class Density(Results):
@@ -201,6 +196,11 @@ class Density(Results):
 
 
 Answer: TypeAlias = Result | Results  # what a job gives
+
+
+def point_name(labels: Mapping[str, float], number: int) -> str:
+    named = ", ".join(f"{name} = {value:.10g}" for name, value in labels.items())
+    return f"{named:.200}" or f"result {number}"
 
 
 def _names(labels: Sequence[dict[str, float]]) -> list[str]:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 
-from qmsla_qir.estimate.allocate import as_formula, floored, needs_values, planned
+from qmsla_qir.estimate.allocate import as_formula, floored, for_each_point, needs_values, planned
 from qmsla_qir.estimate.decode import decode
 from qmsla_qir.estimate.plan import Budget, plan
 from qmsla_qir.estimate.propagate import reach_of
@@ -19,7 +21,6 @@ from qmsla_qir.limits import check_limit
 from qmsla_qir.program.bundle import DEFAULT_SHOTS, Batch, Member, Work, gathered, shared
 from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.program.tally import Tally
-from qmsla_qir.progress import tracked
 from qmsla_qir.readouts.compile import TESTS
 from qmsla_qir.readouts.estimates import z_score
 from qmsla_qir.simulate.local import Local
@@ -32,14 +33,13 @@ def run_work(
     work: Work, budget: Budget, backend: Local, random: np.random.Generator, *, pilot: bool
 ) -> Answer:
     """Run a program or an open batch. With `pilot`, a short first run may tune each program."""
-    if isinstance(work, Batch) and work.points:
-        for program in work.programs:
-            program.check_bound()
-        points = tracked([point for point, _ in work.points], "Running")
-        runs = [run_work(p, budget, backend, random, pilot=pilot)._evidence for p in points]
-        whole = gathered([Batch(plan, ()) for plan, _ in runs], [each for _, each in work.points])
-        return decode(whole.plan, [tally for _, tallies in runs for tally in tallies])
     is_plain = budget.method == "sample" and not budget.calibrate
+    if is_plain and isinstance(work, Batch) and work.points:
+        _choose_for_all(work, budget, backend)
+        each = partial(run_work, budget=budget, backend=backend, random=random, pilot=pilot)
+        runs = [result._evidence for result in for_each_point(work, each, "Running")]
+        whole = gathered([Batch(plan, ()) for plan, _ in runs], [own for _, own in work.points])
+        return decode(whole.plan, [tally for _, tallies in runs for tally in tallies])
     if is_plain and needs_values(work, budget):
         return _in_rounds(as_formula(work), budget, backend, random, pilot)
     if isinstance(work, Compiled) and not needs_values(work, budget):
@@ -49,6 +49,18 @@ def run_work(
     for program in batch.programs:
         (program.base or program).check_bound()
     return run_batch(batch, backend, random, budget.error, budget.relative_error)
+
+
+def _choose_for_all(work: Batch, budget: Budget, backend: Local) -> None:
+    """Settle the simulator by all the work and a guess at its shots, not by the first few."""
+    for program in work.programs:
+        program.check_bound()
+    count, share = len(work.programs), budget.relative_error
+    shots = [(budget.shots or DEFAULT_SHOTS) * max(len(work.points), 1) // (count or 1) + 1] * count
+    if goal := share or budget.error:
+        sizes = (1 if needs_values(work, budget) else p.manifest.scale for p in work.programs)
+        shots = [math.ceil(min(size / goal, 1e9) ** 2) + 1 for size in sizes]
+    backend.choose(work.programs, shots)
 
 
 def _is_untuned(program: Compiled) -> bool:
@@ -62,6 +74,7 @@ def _in_rounds(
     programs, count = list(work.programs), len(work.programs)
     has_goal = budget.error is not None or budget.relative_error is not None
     most = budget.shots or DEFAULT_SHOTS
+    _choose_for_all(work, budget, backend)
     first = _FIRST_ROUND if has_goal else max(most // 10 // count, min(most // count, 50), 1)
     shots, done, tallies = [first] * count, np.zeros(count), defaultdict[Member, Tally](Tally)
     while True:
@@ -90,10 +103,8 @@ def _in_rounds(
 
 def _still_needed(result: Result, budget: Budget) -> float:
     """Return the `_shortfall` of a result whose goal may be out of reach."""
-    reach, share = (
-        reach_of(result.value, result.interval, result.imag_interval),
-        budget.relative_error,
-    )
+    reach = reach_of(result.value, result.interval, result.imag_interval)
+    share = budget.relative_error
     if reach == math.inf or (share and abs(result.value) < 3 * result.stderr):
         what = "has an unbounded interval" if reach == math.inf else "cannot be told from 0"
         cure = "Give --shots" if reach == math.inf else "Give an absolute --error"
@@ -118,23 +129,31 @@ def run_batch(
     error: float | None = None,
     relative_error: float | None = None,
 ) -> Answer:
-    """Run a plan. Given an `error`, run it again until the interval is that narrow."""
-    shots, tallies = [m.shots for m in batch.plan.members], [Tally() for _ in batch.programs]
+    """Run a plan. Given an error, run the terms of each result again until it is that narrow."""
+    members, tallies = batch.plan.members, [Tally() for _ in batch.programs]
+    sums = [q.terms for q in batch.plan.quantities] or [tuple(m.term for m in members)]
+    due = {number: member.shots for number, member in enumerate(members)}
     while True:
-        new = backend.sample(batch.programs, shots, random)
-        tallies = [old + more for old, more in zip(tallies, new, strict=True)]
-        result = decode(batch.plan, tallies)
-        if relative_error is not None and isinstance(result, Result):
-            error = relative_error * abs(result.value)
-        if not (more := _shortfall(result, error)):
-            return result
-        shots = [math.ceil(more * tally.shots) for tally in tallies]
+        new = backend.sample([batch.programs[number] for number in due], [*due.values()], random)
+        for number, tally in zip(due, new, strict=True):
+            tallies[number] += tally
+        answer, more = decode(batch.plan, tallies), defaultdict[int, float](float)
+        results = answer if isinstance(answer, Results) else [answer]
+        for terms, result in zip(sums, results, strict=True):
+            goal = relative_error * abs(result.value) if relative_error else error
+            lacking = _shortfall(result, goal)
+            more.update({term: max(more[term], lacking) for term in terms})
+        lack = [more[member.term] for member in members]
+        if not (due := {n: math.ceil(x * tallies[n].shots) for n, x in enumerate(lack) if x}):
+            return answer
 
 
 def _shortfall(result: Answer, error: float | None) -> float:
     """Return how many more shots the interval needs to be this narrow, as a share of those run."""
     if isinstance(result, Results):
         return max(_shortfall(each, error) for each in result)
+    if cmath.isnan(result.value):  # its warning says why there is none
+        return 0
     reach = reach_of(result.value, result.interval, result.imag_interval)
     bias = (result.encoding_error + (result.polynomial_error or 0)) * (
         2**0.5 if result.part == "both" else 1

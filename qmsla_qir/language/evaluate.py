@@ -19,7 +19,7 @@ from qmsla_qir.circuit.arithmetic import qubits_for
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.language.algebras import ARRAYS, STATES, Algebra
-from qmsla_qir.language.parse import Node, power
+from qmsla_qir.language.parse import WHOLE_POWER, Node, power
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.formula import FUNCTIONS, Formula
 from qmsla_qir.rings.rewrite import Product
@@ -269,8 +269,9 @@ class _Evaluator:
                 f"{number} is unbound, and cannot be a size, a count or a power. Give a number."
             )
         if number.imag or not number.real >= least or number.real % 1:
-            what = "a power" if node.kind == "^" else "a size, count or qubit"
-            raise _error(node, f"{what} here must be a whole number from {least}")
+            if node.kind == "^":
+                raise _error(node, f"this needs {WHOLE_POWER}")
+            raise _error(node, f"a size, count or qubit here must be a whole number from {least}")
         return int(number.real)
 
     def _qubits(self, call: Node) -> list[int]:

@@ -33,6 +33,7 @@ _MATRICES = {
     "banded": 0,
     "circulant": 0,
 }  # the rest are numbers
+WHOLE_POWER = "a whole power from 0 (for other functions see `qmsla spectral`)"
 _MOST_NODES = 100  # for each factor that is allowed
 _LETTERS = re.compile(r"([IXYZ])_?([0-9]{1,9})")
 _ALIASES = {"Tr": "tr", "trace": "tr", "kronecker": "kron"}
@@ -93,7 +94,7 @@ def power(base: Node, exponent: int, column: int) -> Node:
 
 def last_statement(text: str) -> str:
     """Return what an expression computes, as its user wrote it."""
-    return " ".join(text.strip().rstrip(";").rpartition(";")[2].rpartition("=")[2].split())[:300]
+    return " ".join(text.strip().rstrip(";").rpartition(";")[2].rpartition("=")[2].split())
 
 
 def title(text: str, tree: Node) -> str | None:
@@ -200,7 +201,7 @@ class _Parser:
             elif self.token.text.isascii() and self.token.text.isdigit():
                 node = power(node, int(self.advance().text[:100]), mark.column)
             else:
-                raise self.error("a whole power from 0 (for other functions see `qmsla spectral`)")
+                raise self.error(WHOLE_POWER)
             if self.token.text in ("^", "**"):
                 raise self.error("brackets, as in (A^2)^3,")
         self.depth = depth

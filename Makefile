@@ -2,10 +2,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs pictures
 
 demo: $(VENV)/with-package
-	$(VENV)/bin/python examples/triangles.py
+	@$(VENV)/bin/python examples/scrambling.py
+	@echo
+	@$(VENV)/bin/python examples/triangles.py
 
 test: $(VENV)/with-test
 	$(VENV)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
@@ -18,6 +20,11 @@ lint: $(VENV)/with-dev
 
 docs: $(VENV)/with-dev
 	$(VENV)/bin/mkdocs build --strict --quiet
+
+pictures: $(VENV)/with-package
+	scratch=$$(mktemp -d) && cp examples/*.* $$scratch && cd $$scratch \
+		&& PATH="$(abspath $(VENV))/bin:$$PATH" "$(CURDIR)/.ci/recipes" \
+		&& mv *.png "$(CURDIR)/docs/pictures" && rm -r $$scratch
 
 $(VENV)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "This needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12 demo")'

@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-SNIPPET = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+SNIPPET = re.compile(r"^```(python|sh)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
+COST = re.compile(r"\b[\d,]+ (?:qubits|two-qubit gates)")
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -39,13 +40,14 @@ def run_python(codes):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_snippets(page):
     snippets = SNIPPET.findall(page.read_text("utf-8"))
-    python = run_python([code for language, code in snippets if language == "python"])
-    for language, code in snippets:
+    python = run_python([code for language, code, _ in snippets if language == "python"])
+    for language, code, shown in snippets:
         if language == "python":
             next(python)
         else:
             done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
             assert done.returncode == 0, code + done.stderr
+            assert {*COST.findall(shown)} <= {*COST.findall(done.stdout + done.stderr)}, code
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.py")))

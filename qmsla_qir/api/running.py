@@ -173,7 +173,8 @@ def execute(
     """Run a program or a bundle wherever `backend` says."""
     is_planned = isinstance(work, Batch) and not work.is_open
     if is_planned or isinstance(backend, Destination) or budget.mitigate:
-        return execute_plan(as_batch(work, budget), budget.error, backend, noise, seed, announce)
+        batch, share = as_batch(work, budget), budget.relative_error
+        return execute_plan(batch, budget.error, backend, noise, seed, announce, share)
     simulator, pilot = local_backend(backend, noise), not keep_tilt and noise is None
     result = run_work(work, budget, simulator, _random(seed), pilot=pilot)
     return replace(result, backend=simulator.name, simulated=True)
@@ -186,6 +187,7 @@ def execute_plan(
     noise: Any,
     seed: int | None,
     announce: Callable[[str], None] | None = None,
+    relative_error: float | None = None,
 ) -> Answer:
     """Run a plan. A simulator adds shots until `error` is reached; a paid target never does."""
     random = _random(seed)
@@ -197,9 +199,8 @@ def execute_plan(
     if backend is None and any(program.manifest.variant for program in batch.programs):
         backend = "aer"  # mitigation needs the bits themselves
     simulator = local_backend(backend, noise)
-    return replace(
-        run_batch(batch, simulator, random, error), backend=simulator.name, simulated=True
-    )
+    result = run_batch(batch, simulator, random, error, relative_error)
+    return replace(result, backend=simulator.name, simulated=True)
 
 
 def _random(seed: int | None) -> np.random.Generator:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+from itertools import accumulate, compress
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from qmsla_qir.program.assemble import phase_gate
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.coins import with_partners
 from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.templates import changed_together
 from qmsla_qir.progress import tracked
 
 
@@ -24,13 +27,18 @@ def fitted_batch(batch: Batch, target: Target, device: Any = None) -> Batch:
     """Return a batch as this target takes it. Folds are made anew, from the fitted gates."""
     batch.check_size()
     keep_gates = any(member.calibrates for member in batch.plan.members)
-    programs: list[Compiled] = []
-    unfolded = None
-    for program in tracked(batch.programs, "Fitting"):
-        name = program.manifest.variant
-        if name in ("", UNFOLDED) or unfolded is None:
-            unfolded = for_target(program, target, device, keep_gates=keep_gates)
-        programs.append(variant(unfolded, name) if name else unfolded)
+    names = [program.manifest.variant for program in batch.programs]
+    is_own = [name in ("", UNFOLDED) or not number for number, name in enumerate(names)]
+    own = [*compress(batch.programs, is_own)]
+    fit = partial(for_target, target=target, device=device, keep_gates=keep_gates)
+    for program in own:
+        program.check_bound()
+    if target.is_routed or device is not None:  # a sweep is routed once, and so on the same qubits
+        fitted = changed_together(own, fit, "Routing")
+    else:
+        fitted = [*map(fit, tracked(own, "Fitting"))]
+    latest = (fitted[count - 1] for count in accumulate(is_own))
+    programs = [variant(p, name) if name else p for p, name in zip(latest, names, strict=True)]
     return batch.with_programs(programs)
 
 
@@ -43,7 +51,6 @@ def for_target(
     program that is fitted to the target already, and that `device` takes, is returned as it is.
     `keep_gates` is for a program and its calibration, whose two-qubit gates must stay alike.
     """
-    program.check_bound()
     _check_folds(program, target)
     same = program.manifest.target == target.name
     if target.is_routed:

@@ -62,6 +62,11 @@ class Input:
         value, name = self.value, self.name
         if isinstance(value, MatrixState) and (form != "unitary" or value.expression.operator):
             return MatrixState(value.expression.renamed(name))
+        if isinstance(value, MatrixState) and (value := value.expression.source) is None:
+            raise QmslaError(
+                f"{name} is a matrix state, and unitary({name}) needs a circuit or an array. Give "
+                "the circuit itself, or the path of its file."
+            )
         if form == "unitary":
             return matrix(value, name=name)
         if not is_circuit(value):

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from qmsla_qir.devices.folding import UNFOLDED
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.limits import check_limit
+from qmsla_qir.program.bundle import Batch, Quantity
 from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.program.manifest import Manifest
 from qmsla_qir.program.tally import Tally
 from qmsla_qir.readouts.compile import sampled_test
+from qmsla_qir.readouts.grover import base_of
+from qmsla_qir.readouts.protocol import Test
+from qmsla_qir.simulate.factors.job import Simulated
 from qmsla_qir.simulate.factors.products import as_array
 from qmsla_qir.simulate.local import Local, simulators
 from qmsla_qir.simulate.odds import ExactSimulator
 from qmsla_qir.simulate.ring import RingBackend
 
 EXACT = ("ring", "tensor")
+AGREEMENT = 1e-10  # of a program's scale: more than rounding moves its value
 
 
 def exact_simulator(programs: list[Compiled], name: str | None = None) -> ExactSimulator:
@@ -26,24 +37,96 @@ def exact_simulator(programs: list[Compiled], name: str | None = None) -> ExactS
 
 def exact_value(program: Compiled, simulator: ExactSimulator | None = None) -> complex:
     """Return the part that a Hadamard test reads, the overlap with its phase, or the magnitude."""
-    manifest = program.manifest
-    if (test := sampled_test(manifest)) is None:
-        raise QmslaError(
-            f"{manifest.expression} is a plain circuit or one of a bundle, and has no value of its "
-            "own. Give a program for a trace or a state, or its matrices."
-        )
+    manifest, test = program.manifest, _test_of(program.manifest)
     simulator = simulator or exact_simulator([program])
     if test.is_amplitude:
         return manifest.scale * simulator.amplitude(program)
     return manifest.scale * test.sampled(manifest, Tally(1, simulator.odds(program)), 0.95).value
 
 
+class Exact(NamedTuple):
+    """One result of a program or a bundle."""
+
+    expression: str
+    value: complex
+    scale: float  # the largest of its programs'
+    slack: float  # how far rounding and a tolerance may have moved it
+    labels: Mapping[str, float]
+    is_formula: bool
+
+
+def exact_results(
+    work: Compiled | Batch, name: str | None = None, read: Callable[[complex], complex] = complex
+) -> list[Exact]:
+    """Return each result. A formula takes what `read` makes of each term."""
+    batch = work if isinstance(work, Batch) else Batch.of(work, 1)
+    plan, terms = batch.plan, dict[int, Compiled]()
+    for member, program in zip(plan.members, batch.programs, strict=True):
+        program.check_bound()
+        if not member.calibrates and program.manifest.variant in ("", UNFOLDED):
+            repeats = work is batch and (program.source or program).manifest.repeated
+            terms[member.term] = (base_of(program.source or program) if repeats else 0) or program
+    for program in terms.values():
+        _test_of(program.manifest)
+    simulator = exact_simulator([*terms.values()], name)
+    simulator.learn([*terms.values()])
+    values = {term: exact_value(program, simulator) for term, program in terms.items()}
+    whole, found = Quantity(plan.expression, (*terms,), (1.0,) * len(terms), plan.offset), []
+    for quantity in plan.quantities or [whole]:
+        own = {t: read(values[t]) if quantity.formula else values[t] for t in quantity.terms}
+        value, slack = _at(quantity, own, plan.root), 0.0
+        for term, manifest in ((term, terms[term].manifest) for term in own):
+            step = _slack(manifest, own[term])
+            moved = ({**own, term: own[term] + step * unit} for unit in (1, 1j, -1, -1j))
+            slack += max(abs(_at(quantity, each, plan.root) - value) for each in moved)
+        if not math.isfinite(slack):
+            raise QmslaError(
+                f"{quantity.expression} has no finite value, as after a division by a trace that "
+                "is 0. Verify its traces one by one."
+            )
+        scale = max((terms[term].manifest.scale for term in own), default=0.0)
+        slack += 1e-14 * abs(value)
+        facts = quantity.labels, quantity.formula is not None
+        found.append(Exact(quantity.expression, value, scale, slack, *facts))
+    return found
+
+
+def _at(quantity: Quantity, terms: Mapping[int, complex], root: float) -> complex:
+    if quantity.formula:
+        return complex(quantity.formula.at(terms))
+    weighted = zip(quantity.weights, map(terms.__getitem__, quantity.terms), strict=True)
+    total = complex(quantity.offset + sum(weight * value for weight, value in weighted))
+    return total if root == 1 else complex(max(total.real, 0) ** (1 / root))
+
+
+def _slack(manifest: Manifest, value: complex) -> float:
+    slack = AGREEMENT * manifest.scale + manifest.encoding_error
+    if _test_of(manifest).order == 4:  # it reads the square, so rounding enters as its root
+        slack += min(1e-7 * manifest.scale, manifest.scale * (slack / max(abs(value), 1e-300)))
+    return slack
+
+
+def _test_of(manifest: Manifest) -> Test:
+    if (test := sampled_test(manifest)) is None:
+        raise QmslaError(
+            f"{manifest.expression} is a plain circuit or one of a bundle, and has no value of its "
+            "own. Give a program for a trace or a state, or its matrices."
+        )
+    return test
+
+
+def exact_state(program: Compiled) -> tuple[Simulated, complex]:
+    """Return the padded matrix that a state's gates prepare, and the number that it lacks."""
+    program.check_bound()
+    padded, phase = RingBackend().matrix(program.source or program)
+    return padded, phase * program.manifest.scale
+
+
 def exact_matrix(program: Compiled) -> Array:
     """Return the matrix that a state's gates prepare, without its padding."""
-    program = program.source or program
     rows, cols = program.manifest.shape or (1, 1)
     check_limit("entries", rows * cols, "The dense matrix would have {} entries")
-    padded, phase = RingBackend().matrix(program)
+    padded, number = exact_state(program)
     entries = as_array(padded)[:rows, :cols]
     dense: Array = entries.toarray() if hasattr(entries, "toarray") else entries
-    return dense * (phase * program.manifest.scale)
+    return dense * number

@@ -49,16 +49,20 @@ def to_states(tree: Node, look_up: LookUp) -> Expression | list[Product] | Trace
 
 
 def to_reference(
-    tree: Node, look_up: LookUp, trace: Callable[[Array], complex], states: LookUp | None = None
-) -> Array | complex:
+    tree: Node,
+    look_up: LookUp,
+    trace: Callable[[Any], complex],
+    states: LookUp | None = None,
+    algebra: Algebra = ARRAYS,
+) -> Any:
     """Return the same value from NumPy. `states` gives the Hamiltonians of `evolve`."""
-    evaluator = _Evaluator(ARRAYS, look_up, states and _Evaluator(STATES, states))
+    evaluator = _Evaluator(algebra, look_up, states and _Evaluator(STATES, states))
     found = evaluator.whole(tree)
     if isinstance(found, Formula):
         return complex(found.at([term.value(trace) for term in evaluator.terms]))
     if isinstance(found, list):
         return complex(sum(term.value(trace) for term in found))
-    return np.asarray(found)
+    return np.asarray(found) if algebra is ARRAYS else found
 
 
 def to_number(tree: Node) -> complex:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -14,6 +15,8 @@ from qmsla_qir.encode.imported import is_circuit
 from qmsla_qir.encode.matrices import PauliSum, Sparse
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.language.algebras import ARRAYS, Algebra
+from qmsla_qir.language.evaluate import to_reference
+from qmsla_qir.language.problem import Problem
 from qmsla_qir.limits import check_limit
 from qmsla_qir.simulate.factors.bell import Paulis
 from qmsla_qir.simulate.factors.job import Simulated
@@ -22,6 +25,7 @@ from qmsla_qir.simulate.factors.products import (
     flipped,
     from_array,
     seconds_for_strings,
+    string_seconds,
     times,
     trace,
 )
@@ -55,12 +59,14 @@ class Thin:
 
     def trace(self) -> complex:
         if sums := _all_paulis(self.factors):
-            check_limit(
-                "seconds", 60 * seconds_for_strings(sums), "Pauli algebra may take {} seconds"
-            )
+            check_limit("seconds", seconds_for_strings(sums), "Pauli algebra may take {} seconds")
         return trace(self.factors)
 
     def whole(self) -> Simulated:
+        if sums := _all_paulis(self.factors):
+            pairs = min(math.prod(len(matrix.terms) for matrix in sums), 10**200)
+            seconds = pairs * string_seconds(sums[0].terms.num_qubits)
+            check_limit("seconds", seconds, "Pauli algebra may take {} seconds")
         return _combined(self.factors, lambda parts: reduce(times, parts))
 
 
@@ -111,6 +117,14 @@ def _eye(size: int) -> Thin:
     return Thin((Sparse((size, size), np.arange(size), np.arange(size), np.ones(size)),))
 
 
+def _banded(diagonals: Mapping[int, complex], size: int, periodic: bool) -> Thin:
+    check_limit("entries", size * len(diagonals), "The reference would have {} entries")
+    rows, cols = np.tile(np.arange(size), len(diagonals)), np.repeat([*diagonals], size)
+    cols, values = cols + rows, np.repeat([*diagonals.values()], size)
+    kept = periodic | (cols >= 0) & (cols < size)
+    return Thin((Sparse.from_entries((size, size), rows[kept], cols[kept] % size, values[kept]),))
+
+
 def _missing(word: str) -> Callable[..., Any]:
     def refuse(*_: Any) -> Any:
         raise QmslaError(f"{word}() has no reference but a dense one.")
@@ -118,7 +132,7 @@ def _missing(word: str) -> Callable[..., Any]:
     return refuse
 
 
-THIN: Algebra = {
+_THIN: Algebra = {
     **{word: _missing(word) for word in ARRAYS},
     "sum": _sum,
     "product": lambda *operands: Thin(tuple(m for a in operands for m in a.factors)),
@@ -127,18 +141,37 @@ THIN: Algebra = {
     "conj": _flip(transpose=False, conjugate=True),
     "kron": _kron,
     "eye": _eye,
+    "banded": _banded,
     "pauli": lambda qubits, x, z: Thin.of(PauliSum(qubits, {(x, z): 1})),
     "part": lambda a, name: a,
 }
 
 
-def distance(a: Simulated, b: Simulated) -> tuple[float, float, float]:
-    """Return the Frobenius norms of two matrices and of their difference."""
+def thin_reference(problem: Problem, read: Callable[[complex], complex]) -> Thin | complex:
+    """Return the value of an expression, in which `read` is applied to each trace."""
 
-    def norm(matrix: Simulated) -> float:
-        if isinstance(matrix, Paulis):
-            size = 2 ** (matrix.exponent + matrix.terms.num_qubits / 2)
-            return float(np.linalg.norm(matrix.terms.coeffs) * size)
-        return float(np.linalg.norm(as_sparse(matrix).values))
+    def look_up(name: str, _: str) -> Any:
+        given = problem.inputs.get(name)
+        return Thin.of(given.value) if given else problem.numbers.get(name)
 
-    return norm(a), norm(b), norm(_combined([a, b], lambda parts: parts[0] - parts[1]))
+    def traced(matrix: Thin) -> complex:
+        return read(matrix.trace())
+
+    found: Thin | complex = to_reference(problem.tree, look_up, traced, algebra=_THIN)
+    return found
+
+
+def norm(matrix: Simulated) -> float:
+    """Return the Frobenius norm."""
+    if isinstance(matrix, Paulis):
+        size = 2 ** (matrix.exponent + matrix.terms.num_qubits / 2)
+        return float(np.linalg.norm(matrix.terms.coeffs) * size)
+    return float(np.linalg.norm(as_sparse(matrix).values))
+
+
+def distance(padded: Simulated, number: complex, reference: Thin) -> float:
+    """Return the norm of number·padded − reference."""
+    other = reference.whole()
+    if not isinstance(other, Paulis):
+        other = replace(as_sparse(other), shape=padded.shape)
+    return norm(_combined([padded, other], lambda parts: number * parts[0] - parts[1]))

@@ -36,7 +36,7 @@ class Layout(Protocol):
 
 def layout_of(program: Compiled, store: Store) -> Layout:
     if not program.manifest.factors:
-        return _Plain(program)
+        return Plain(program)
     if program.manifest.test == "swap":
         return _Swap(program, store)
     if any(factor.role == "project" for factor in program.manifest.factors):
@@ -69,7 +69,7 @@ class Steered:
         return [self._store.source(self._program, *each) for each in zip(*setting, strict=True)]
 
 
-class _Plain:
+class Plain:
     """No factor is left, as of a constant, or of a calibration that stays in basis states."""
 
     rings: Sequence[Ring] = ()
@@ -79,6 +79,8 @@ class _Plain:
         gates = confined(gates, range(gates.num_qubits))
         if (state := evolve_sparse(gates, SparseState.zero(gates.num_qubits), 4)) is None:
             raise NotARingError
+        self.amplitude = complex(state.values[state.indices == 0].sum())
+        self.amplitude *= np.exp(1j * program.circuit.phase)
         shares = defaultdict[int, float](float)
         for index, value in zip(state.indices.tolist(), state.values.tolist(), strict=True):
             shares[sum((index >> q & 1) << bit for bit, q in qubit_of.items())] += abs(value) ** 2

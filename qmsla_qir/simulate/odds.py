@@ -55,18 +55,19 @@ class ExactSimulator(ABC):
     def sample(
         self, programs: Sequence[Compiled], shots: Sequence[int], random: np.random.Generator
     ) -> list[Tally]:
-        self._learn(programs)
+        self.learn(programs)
         return [_drawn(self.odds(p), n, random) for p, n in zip(programs, shots, strict=True)]
 
     def odds(self, program: Compiled) -> Odds:
         """Return the probability of each outcome that hits."""
-        self._learn([program])
+        self.learn([program])
         program = program.source or program
         if base := self._base(program):
             return _amplified(self._odds[base], program.manifest)
         return self._odds[program]
 
-    def _learn(self, programs: Sequence[Compiled]) -> None:
+    def learn(self, programs: Sequence[Compiled]) -> None:
+        """Simulate these together, so that their tasks are one batch."""
         if unknown := self._unknown(programs):
             self._odds.update(zip(unknown, self._simulate(unknown), strict=True))
 

@@ -21,7 +21,7 @@ from qmsla_qir.simulate.factors.products import (
     seconds_for_strings,
 )
 from qmsla_qir.simulate.factors.store import Store, ring_trace
-from qmsla_qir.simulate.layouts import Layout, Ring, Steered, layout_of
+from qmsla_qir.simulate.layouts import Layout, Plain, Ring, Steered, layout_of
 from qmsla_qir.simulate.odds import ExactSimulator, Odds
 from qmsla_qir.simulate.simulator import Forecast, check_forecast
 from qmsla_qir.simulate.workers import results
@@ -38,7 +38,9 @@ class RingBackend(ExactSimulator):
         self._layouts = WeakKeyDictionary[Compiled, Layout]()
 
     def amplitude(self, program: Compiled) -> complex:
-        layout = Steered(program.source or program, self._store)
+        if not (program := program.source or program).manifest.factors:
+            return Plain(program).amplitude
+        layout = Steered(program, self._store)
         _run(layout.rings)
         return layout.branches.amplitude(layout.with_idle([*map(ring_trace, layout.rings)]))
 

@@ -2,38 +2,99 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
 
+from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.cli.command import Command, note, say, say_json
-from qmsla_qir.cli.options import compile_options, input_arguments, json_option
+from qmsla_qir.cli.options import (
+    compile_options,
+    input_arguments,
+    json_option,
+    scheduler_option,
+    sweep_option,
+)
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import number
 from qmsla_qir.cli.work import get_work
+from qmsla_qir.encode.imported import is_circuit
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.estimate.exact import exact_matrix, exact_value
-from qmsla_qir.program.bundle import Batch
-from qmsla_qir.program.manifest import Manifest
-from qmsla_qir.readouts.compile import readout_of
+from qmsla_qir.estimate.exact import (
+    AGREEMENT,
+    EXACT,
+    Exact,
+    exact_matrix,
+    exact_results,
+    exact_state,
+)
+from qmsla_qir.language.evaluate import Traces
+from qmsla_qir.language.problem import Problem
+from qmsla_qir.language.thin import Thin, distance, norm, thin_reference
+from qmsla_qir.limits import limit, limits
+from qmsla_qir.program.compiled import Compiled
+from qmsla_qir.readouts.compile import compile_formula, compile_sum
 from qmsla_qir.rings.options import Options
+from qmsla_qir.rings.trace import Trace
 
-_AGREEMENT = 1e-10  # of the scale
+_QUICK = 2**20  # entries, past which Pauli strings and sparse matrices are not written out
+_SHARE = 60  # a reference gets this part of the limit on seconds
+_DENSE, _THIN = "NumPy, classical reference", "Pauli algebra or sparse products"
+_SECOND = "a second program, unsimplified"
+_INSTEAD = {
+    _THIN: "The matrices are too large for a dense reference, so it comes from Pauli algebra or "
+    "sparse products of the inputs instead.",
+    _SECOND: "There is no dense reference. {} Instead, a second program is simulated, with another "
+    "test and no gate simplified. That does not check how the inputs were read.",
+}
+
+
+class _Report(NamedTuple):
+    facts: dict[str, Any]
+    lines: list[str]
+
+    def compare(self, way: str, shown: str, difference: float, slack: float) -> None:
+        agrees = bool(difference <= slack or not self.facts["scale"])
+        self.facts.update(compared_with=way, difference=difference, agrees=agrees)
+        self.lines.append(f"{way}:  {shown}")
+        self.lines.append(
+            f"They {'agree' if agrees else 'DIFFER'}: {difference:.1e} apart, at a scale of "
+            f"{self.facts['scale']:.6g}."
+        )
+
+    def credit(self, problem: Problem) -> None:
+        """Say where each circuit's matrix came from."""
+        accounts = {name: given.account for name, given in problem.inputs.items()}
+        self.facts["accounts"] = {n: text or "the numbers as read" for n, text in accounts.items()}
+        self.lines[-1:-1] = [f"  {name} is {text}" for name, text in accounts.items() if text]
 
 
 @click.command(cls=Command)
 @input_arguments
+@sweep_option
+@click.option(
+    "--backend", type=click.Choice(EXACT), help="Default: the simulator whose forecast is least."
+)
+@scheduler_option
 @compile_options
 @json_option
 @reading_options
 def verify(
-    inputs: Sequence[str], expression: str | None, options: Options, as_json: bool, reading: Reading
+    inputs: Sequence[str],
+    expression: str | None,
+    sweep: Sequence[tuple[str, Sequence[float]]],
+    backend: str | None,
+    options: Options,
+    as_json: bool,
+    reading: Reading,
 ) -> None:
     """Simulate the circuit exactly, and show its value beside NumPy's.
 
-    For a circuit file, the reference is what Qiskit itself loads and simulates.
+    For a circuit file, the reference is what Qiskit itself loads and simulates. Where the matrices
+    are too large to write out, it says what it compared instead.
 
     Exits with 1 if the two differ by more than 1e-10 of the scale, and what --tolerance allows.
 
@@ -41,54 +102,128 @@ def verify(
     Example:
       qmsla verify A.csv B.csv
     """
-    program, problem, _ = get_work(inputs, expression, reading, options, states_are_inputs=True)
-    if isinstance(program, Batch):
-        raise QmslaError(f"{inputs[0]} is a bundle. Run it, or verify one program's matrices.")
-    manifest = program.manifest
-    value: Any = exact_matrix(program) if manifest.is_state else exact_value(program)
-    facts = {"expression": manifest.expression, "scale": manifest.scale, **_parts(value)}
-    lines = [f"circuit, simulated exactly:  {_shown(value)}"]
-    try:
-        reference = None if problem is None else _as_measured(problem.reference(), manifest)
-    except QmslaError as error:
-        reference = None
-        note(f"There is no classical reference. {error}")
-    if program.source:
+    work, problem, _ = get_work(
+        inputs, expression, reading, options, states_are_inputs=True, sweep=sweep
+    )
+    programs = [work] if isinstance(work, Compiled) else work.programs
+    if any(program.source for program in programs):
         note("These gates are as routing left them, so the program before routing was simulated.")
-    agrees = True
-    if reference is not None:
-        difference = float(np.max(np.abs(value - reference)))
-        allowed = _AGREEMENT * manifest.scale + manifest.encoding_error
-        if _is_squared(manifest):  # it reads the square, so rounding enters as its root
-            allowed += min(
-                1e-7 * manifest.scale, manifest.scale * allowed / max(abs(value), 1e-300)
-            )
-        agrees = difference <= allowed or not manifest.scale
-        facts.update(reference=_parts(reference), difference=difference, agrees=agrees)
-        lines.append(f"NumPy, classical reference:  {_shown(reference)}")
-        inputs_of = problem.inputs.items() if problem else ()
-        facts["accounts"] = {n: given.account or "the numbers as read" for n, given in inputs_of}
-        lines += [f"  {name} is {given.account}" for name, given in inputs_of if given.account]
-        lines.append(
-            f"They {'agree' if agrees else 'DIFFER'}: {difference:.1e} apart, at a scale of "
-            f"{manifest.scale:.6g}."
-        )
-    if as_json:
-        say_json(facts)
+    said = set[str]()
+    if isinstance(work, Compiled) and work.manifest.is_state:
+        reports = [_matrix_report(work, problem, said)]
     else:
-        for line in lines:
-            say(line)
-    click.get_current_context().exit(0 if agrees else 1)
+        reports = []
+        for exact in exact_results(work, backend):
+            if sweep:
+                values = [f"{name}={value!r}" for name, value in exact.labels.items()]
+                problem = Problem(expression, [*inputs, *values], reading.for_input)
+            reports.append(_value_report(exact, problem, options, said))
+    if problem is None:
+        note("An emitted file does not hold its matrices, so nothing is compared.")
+    if as_json:
+        several = [report.facts for report in reports]
+        say_json({"results": several} if sweep or several[1:] else several[0])
+    for line in () if as_json else (line for report in reports for line in report.lines):
+        say(line)
+    click.get_current_context().exit(int(not all(r.facts.get("agrees", True) for r in reports)))
 
 
-def _is_squared(manifest: Manifest) -> bool:
-    return not manifest.is_state and readout_of(manifest).order == 4
+def _value_report(
+    exact: Exact, problem: Problem | None, options: Options, said: set[str]
+) -> _Report:
+    facts = {**exact.labels, "expression": exact.expression, "scale": exact.scale}
+    labels = "".join(f"{name} = {value:g}: " for name, value in exact.labels.items())
+    line = f"{labels}circuit, simulated exactly:  {number(exact.value, 12)}"
+    report = _Report({**facts, **_parts(exact.value)}, [line])
+    if problem is None:
+        return report
+    # A formula takes each trace as it is measured, and any other value is measured whole.
+    measured = partial(_as_measured, options)
+    each, whole = (measured, complex) if exact.is_formula else (complex, measured)
+    second = partial(_second_program, problem, options, each)
+    if found := _reference(problem, each, second, said):
+        way, value = found
+        value, slack = (value.value, value.slack) if way == _SECOND else (value, 0.0)
+        value, slack = whole(value), slack + exact.slack
+        report.facts["reference"] = _parts(value)
+        report.compare(way, number(value, 12), abs(exact.value - value), slack)
+        if way != _SECOND:
+            report.credit(problem)
+        if 0 < abs(value) < slack:
+            report.lines.append(f"The value lies below the {slack:.1e} that this check resolves.")
+    return report
 
 
-def _as_measured(value: Any, manifest: Manifest) -> Any:
-    if _is_squared(manifest):
-        return abs(value)
-    return {"real": value.real, "imag": 1j * value.imag}.get(manifest.part or "", value)
+def _matrix_report(program: Compiled, problem: Problem | None, said: set[str]) -> _Report:
+    manifest = program.manifest
+    rows, cols = manifest.shape or (1, 1)
+    facts: dict[str, Any] = {"expression": manifest.expression, "scale": manifest.scale}
+    shown = f"a {rows}×{cols} matrix of norm {{:.12g}}".format
+    way, reference = (problem and _reference(problem, complex, None, said)) or ("", None)
+    if isinstance(reference, Thin) or rows * cols > limit("entries"):
+        padded, factor = exact_state(program)
+        size = facts["norm"] = norm(padded) * abs(factor)
+    else:
+        size = float(np.linalg.norm(value := exact_matrix(program)))
+        facts.update(_parts(value))
+    report = _Report(facts, [f"circuit, simulated exactly:  {shown(size)}"])
+    if problem and reference is not None:
+        if isinstance(reference, Thin):
+            size, difference = norm(reference.whole()), distance(padded, factor, reference)
+        else:
+            facts["reference"] = _parts(reference)
+            size, difference = float(np.linalg.norm(reference)), np.abs(value - reference).max()
+        slack = AGREEMENT * manifest.scale + manifest.encoding_error
+        report.compare(way, shown(size), float(difference), slack)
+        report.credit(problem)
+    return report
+
+
+def _reference(
+    problem: Problem,
+    read: Callable[[complex], complex],
+    second: Callable[[], Exact] | None,
+    said: set[str],
+) -> tuple[str, Any] | None:
+    """Return the first reference that is in reach, and its name. Each note comes once."""
+
+    def dense(entries: int) -> Any:
+        with limits(entries=min(entries, limit("entries"))):
+            return problem.reference(lambda matrix: read(np.trace(matrix)))
+
+    ways: list[tuple[str, Any]] = [(_DENSE, partial(dense, limit("entries"))), (_SECOND, second)]
+    if not any(is_circuit(given.value) for given in problem.inputs.values()):
+        ways[:0] = (_DENSE, partial(dense, _QUICK)), (_THIN, partial(thin_reference, problem, read))
+    found, reasons = None, dict[str, str]()
+    for way, attempt in ways:
+        try:
+            with limits(seconds=max(limit("seconds") // _SHARE, 1)):
+                found = attempt and (way, attempt())
+            break
+        except (QmslaError, MemoryError, OverflowError) as error:
+            reasons[way] = str(error) if isinstance(error, QmslaError) else "It is too large."
+    text = _INSTEAD.get(found[0], "") if found else "Nothing is compared. {}"
+    text = text.format(reasons.get(_DENSE))
+    text += " No second program is in reach either." * (_SECOND in reasons)
+    if text and text not in said:
+        note(text)
+        said.add(text)
+    return found
+
+
+def _second_program(problem: Problem, first: Options, read: Callable[[complex], complex]) -> Exact:
+    options = Options("hadamard" if first.test == "overlap" else "overlap", simplify=False)
+    value = problem.states()
+    assert not isinstance(value, Expression)
+    if isinstance(value, Traces):
+        return exact_results(compile_formula("the reference", *value, options), read=read)[0]
+    return exact_results(compile_sum(Trace(value, options)))[0]
+
+
+def _as_measured(options: Options, value: complex) -> complex:
+    if options.test == "swap":
+        return complex(abs(value))
+    return complex({"real": value.real, "imag": 1j * value.imag}.get(options.part or "", value))
 
 
 def _parts(value: Any) -> dict[str, Any]:
@@ -97,9 +232,3 @@ def _parts(value: Any) -> dict[str, Any]:
         if np.ndim(value)
         else {"real": value.real, "imag": value.imag}
     )
-
-
-def _shown(value: Any) -> str:
-    if np.ndim(value):
-        return "a {}×{} matrix of norm {:.12g}".format(*value.shape, np.linalg.norm(value))
-    return number(complex(value), 12)

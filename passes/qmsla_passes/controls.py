@@ -1,20 +1,29 @@
-"""Reading Qiskit's controlled gates: what they apply, and where."""
+"""Finding Qiskit's controlled gates. It imports no compiler, which most circuits never need."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from qiskit.circuit import AnnotatedOperation, ControlledGate, ControlModifier, InverseModifier
+from qiskit.circuit import (
+    AnnotatedOperation,
+    ControlledGate,
+    ControlModifier,
+    InverseModifier,
+    PowerModifier,
+)
 from qiskit.circuit.library import PauliEvolutionGate, UGate
+from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.quantum_info import SparseObservable
-from qiskit.synthesis import SuzukiTrotter
 
-from qmsla_qir import QmslaError
-from qmsla_qir.circuit.gates import CX, CZ, RZ, Builder, Circuit, X, Z
-from qmsla_qir.circuit.merge import merge_pairs
-from qmsla_qir.circuit.qiskit_io import as_circuit
+REPORT = "qmsla_steering"  # in the property set
+
+# Operations that hold no control worth steering. CX and its like cost one two-qubit gate as it is.
+_PLAIN = """id x y z h s sdg t tdg sx sxdg p r rx ry rz u u1 u2 u3 global_phase cx cy cz ch ecr dcx
+swap iswap rxx ryy rzz rzx xx_plus_yy xx_minus_yy rccx rcccx unitary measure reset barrier delay"""
+PLAIN = frozenset(_PLAIN.split())
+# Their gates have a synthesis of their own, which may be better than their definitions.
+_LIBRARIES = ("qiskit.circuit.library", "qiskit.quantum_info", "qmsla_passes")
 
 
 class Controlled(NamedTuple):
@@ -24,28 +33,43 @@ class Controlled(NamedTuple):
     values: tuple[int, ...] = ()
     inverted: bool = False
 
-    def gates(self) -> Circuit:
-        """Return the whole operation's gates, as Qiskit would lower it."""
-        if self.values:
-            state = sum(value << place for place, value in enumerate(self.values))
-            return as_circuit(self.base.control(len(self.values), None, state, annotated=False))
-        gates = self.base.gates() if isinstance(self.base, _ByDefinition) else as_circuit(self.base)
-        return gates.inverse() if self.inverted else gates
+
+class ByDefinition(NamedTuple):
+    """What a controlled gate's definition does to the targets, with the controls set."""
+
+    gate: ControlledGate
+    values: tuple[int, ...]
+
+
+class Evolution(NamedTuple):
+    """A `PauliEvolutionGate`, without the projectors on its first qubits."""
+
+    gate: PauliEvolutionGate
+    controls: int
+
+
+class Repeated(NamedTuple):
+    """A power of an operation without controls."""
+
+    operation: Controlled
+    times: float
 
 
 def unwrapped(operation: Any) -> Controlled:
     """Return the operation under all its controls and inversions, annotated or not."""
     if isinstance(operation, AnnotatedOperation):
         *inner, last = operation.modifiers or [None]
-        if isinstance(last, ControlModifier | InverseModifier):
-            base = AnnotatedOperation(operation.base_op, inner) if inner else operation.base_op
-            base, values, inverted = unwrapped(base)
-            if isinstance(last, InverseModifier):
-                return Controlled(base, values, not inverted)
+        base = AnnotatedOperation(operation.base_op, inner) if inner else operation.base_op
+        base, values, inverted = unwrapped(base)
+        if isinstance(last, InverseModifier):
+            return Controlled(base, values, not inverted)
+        if isinstance(last, ControlModifier):
             return Controlled(base, _values(last) + values, inverted)
+        if isinstance(last, PowerModifier) and values:
+            return Controlled(Repeated(Controlled(base, (), inverted), last.power), values)
     elif isinstance(operation, ControlledGate) and _has_no_ancillas(operation):
         if not _is_its_base_controlled(operation):
-            return Controlled(_ByDefinition(operation), _values(operation))
+            return Controlled(ByDefinition(operation, _values(operation)), _values(operation))
         base, values, inverted = unwrapped(operation.base_gate)
         return Controlled(base, _values(operation) + values, inverted)
     elif type(operation) is PauliEvolutionGate:
@@ -77,55 +101,48 @@ def _is_its_base_controlled(gate: ControlledGate) -> bool:
     )
 
 
-class _ByDefinition(NamedTuple):
-    """What a controlled gate's definition does to the targets, with the controls set."""
-
-    gate: ControlledGate
-
-    def gates(self) -> Circuit:
-        whole, bits = as_circuit(self.gate), list(_values(self.gate))
-        count, out = len(bits), Builder(whole.num_qubits - len(bits))
-        for kind, target, control, angle in whole.rows():
-            if kind == CZ and target < control:
-                target, control = control, target
-            if 0 <= control < count:
-                if not bits[control]:
-                    continue
-                kind, control = kind - CX + X, -1
-            if target >= count:
-                out.add(kind, target - count, max(control - count, -1), angle)
-            elif kind == X:
-                bits[target] ^= 1
-            elif kind in (RZ, Z):
-                out.phase += (bits[target] - 0.5) * angle if kind == RZ else bits[target] * math.pi
-            else:
-                raise QmslaError("Its definition hides what it controls. Use annotated=True.")
-        gates = out.build()
-        return merge_pairs(replace(gates, phase=gates.phase + whole.phase))
-
-
 def _evolution(gate: PauliEvolutionGate) -> Controlled:
     """`PauliEvolutionGate.control` puts a projector on the first qubits of every term."""
     parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
-    # Another formula may order or draw its terms differently once the projector is gone.
-    in_order = isinstance(gate.synthesis, SuzukiTrotter) and gate.synthesis.preserve_order
-    if not in_order or not all(isinstance(part, SparseObservable) for part in parts):
+    if not all(isinstance(part, SparseObservable) for part in parts):
         return Controlled(gate)
-    listed, values = [part.to_sparse_list() for part in parts], list[int]()
-    terms = [dict(zip(qubits, label, strict=True)) for part in listed for label, qubits, _ in part]
+    terms, values = [term for part in parts for term in part.to_sparse_list()], list[int]()
     for qubit in range(gate.num_qubits - 1):
-        if (letters := {term.get(qubit) for term in terms}) not in ({"0"}, {"1"}):
+        found = {label[qubit] if qubit in on else None for label, on, _ in terms}
+        if found not in ({"0"}, {"1"}):
             break
-        values.append(int(letters == {"1"}))
-    if not (count := len(values)):
-        return Controlled(gate)
-    rest = [
-        SparseObservable.from_sparse_list(
-            [(label[count:], [q - count for q in on[count:]], c) for label, on, c in part],
-            gate.num_qubits - count,
-        )
-        for part in listed
-    ]
-    operator = rest if isinstance(gate.operator, list) else rest[0]
-    base = PauliEvolutionGate(operator, gate.time, synthesis=gate.synthesis)
-    return Controlled(base, tuple(values))
+        values.append(int(found == {"1"}))
+    return Controlled(Evolution(gate, len(values)) if values else gate, tuple(values))
+
+
+def suspects(dag: DAGCircuit) -> list[DAGOpNode]:
+    """Return the operations that may be controlled gates, or hold some."""
+    return list(dag.named_nodes(*dag.count_ops(recurse=False).keys() - PLAIN))
+
+
+def is_controlled(operation: Any) -> bool:
+    return operation.name not in PLAIN and bool(unwrapped(operation).values)
+
+
+def inner_gates(operation: Any) -> Iterator[Any]:
+    """Yield the controlled gates inside a user's composite gate, or inside control flow."""
+    bodies = getattr(operation, "blocks", ())
+    own = isinstance(operation, ControlledGate) or type(operation).__module__.startswith(_LIBRARIES)
+    if not (bodies or own) and (definition := getattr(operation, "definition", None)) is not None:
+        bodies = [definition]
+    for body in bodies:
+        for step in () if PLAIN.issuperset(body.count_ops()) else body.data:
+            if step.name not in PLAIN:
+                gate = step.operation
+                yield from [gate] if is_controlled(gate) else inner_gates(gate)
+
+
+def holds_controls(dag: DAGCircuit) -> bool:
+    """Whether the pass has anything to steer, or to report."""
+    return any(
+        node.is_standard_gate()
+        or isinstance(operation := node.op, ControlledGate)
+        or is_controlled(operation)
+        or any(inner_gates(operation))
+        for node in suspects(dag)
+    )

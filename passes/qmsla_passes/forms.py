@@ -13,6 +13,7 @@ from qiskit.circuit import Qubit
 
 from qmsla_passes.branches import multiplexed
 from qmsla_passes.groups import Group, Member
+from qmsla_passes.lowering import lowered
 from qmsla_passes.preparations import preparation_in
 from qmsla_qir.circuit.gates import CZ, Circuit, X, join
 from qmsla_qir.circuit.merge import merge_pairs
@@ -27,7 +28,7 @@ def gates_in(member: Member) -> Circuit:
     """Return what a gate applies to its targets."""
     preparation = None if member.applied.values else preparation_in(member.applied)
     if preparation is None:
-        return member.applied.gates()
+        return lowered(member.applied)
     return preparation.unitary().inverse() if preparation.inverted else preparation.unitary()
 
 

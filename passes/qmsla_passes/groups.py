@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from qiskit.circuit import Qubit
@@ -48,6 +48,17 @@ class Group:
     @property
     def members(self) -> list[Member]:
         return self.on + self.off
+
+    def parts(self) -> Iterator[Group]:
+        """Yield the group and, if gates such as an observable's CZ end a pair, the pair alone."""
+        yield self
+        nodes = list(self.nodes)
+        while nodes and nodes[-1].is_standard_gate():
+            nodes.pop()
+        kept = set(nodes)
+        on, off = ([m for m in side if m.node in kept] for side in (self.on, self.off))
+        if off and len(on + off) < len(self.members):
+            yield replace(self, on=on, off=off, nodes=nodes)
 
     def take(self, node: DAGOpNode, states: KnownStates) -> bool:
         """Add the next operation, if it belongs here."""
@@ -127,7 +138,7 @@ def walk(
         if not (group and group.take(node, states)):
             if group:
                 yield group
-            if not left or not (wide or resets or not states.known.keys().isdisjoint(targets)):
+            if not left or (wide < 2 and not resets and states.known.keys().isdisjoint(targets)):
                 return
             hopeless = node.is_standard_gate() and node.qargs and node.qargs[-1] not in states.known
             group = _started(node, states) if node in controlled and not hopeless else None
@@ -143,18 +154,21 @@ def walk(
 def _in_order(dag: DAGCircuit, controlled: Collection[DAGOpNode]) -> Iterator[DAGOpNode]:
     """Yield controlled gates as late as can be, so that those of one control come together."""
     ready: list[tuple[int, int, DAGOpNode]] = []
-    waiting: dict[DAGOpNode, int] = {}
+    # Two objects for one node are compared by their whole definitions, so go by the number.
+    waiting, given = dict[int, int](), {node._node_id: node for node in controlled}
 
     def push(node: DAGOpNode) -> None:
-        rank = dag.find_bit(node.qargs[0]).index if node in controlled else -1
-        heapq.heappush(ready, (rank, node._node_id, node))
+        number = node._node_id
+        rank = dag.find_bit(node.qargs[0]).index if number in given else -1
+        heapq.heappush(ready, (rank, number, given.get(number, node)))
 
     for node in dag.front_layer():
         push(node)
     while ready:
         yield (node := heapq.heappop(ready)[2])
-        for after in set(dag.op_successors(node)):
-            waiting[after] = waiting.get(after, 0) or len(set(dag.op_predecessors(after)))
-            waiting[after] -= 1
-            if not waiting[after]:
+        for number, after in {each._node_id: each for each in dag.op_successors(node)}.items():
+            if number not in waiting:
+                waiting[number] = len({each._node_id for each in dag.op_predecessors(after)})
+            waiting[number] -= 1
+            if not waiting[number]:
                 push(after)

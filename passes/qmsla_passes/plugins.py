@@ -46,9 +46,9 @@ class Steering(TransformationPass):  # type: ignore[misc]
         self._config, self._level = config, level
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        from qmsla_passes.names import PLAIN, REPORT
+        from qmsla_passes.controls import REPORT, holds_controls
 
-        if PLAIN.issuperset(dag.count_ops()):
+        if not holds_controls(dag):
             self.property_set[REPORT] = []
             return dag
         from qmsla_passes.steer import SteerControlledPreparation

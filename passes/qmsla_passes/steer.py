@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,6 @@ from qiskit.circuit import (
     Barrier,
     ControlledGate,
     Delay,
-    Gate,
-    Instruction,
     Qubit,
 )
 from qiskit.converters import circuit_to_dag, dag_to_circuit
@@ -24,11 +23,10 @@ from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import TransformationPass
 
-from qmsla_passes.controls import unwrapped
+from qmsla_passes.controls import REPORT, inner_gates, is_controlled, suspects, unwrapped
 from qmsla_passes.forms import gates_in, joint_forms, steered, with_controls
 from qmsla_passes.groups import Controls, Group, Member, walk
 from qmsla_passes.known import STANDARD
-from qmsla_passes.names import PLAIN, REPORT
 from qmsla_passes.preparations import preparation_in, steered_preparation
 from qmsla_passes.states import CheckedPass, pass_errors
 from qmsla_qir import QmslaError
@@ -38,6 +36,7 @@ from qmsla_qir.circuit.qiskit_io import as_circuit
 from qmsla_qir.circuit.steering.clusters import ZERO, same_state
 
 _SHARED = "Its two halves share their gates, which need no control."
+_BARRIER = "Without the barrier before it, it may be rewritten together with the gate before."
 _UNKNOWN = "Its targets are not in a known product state where its controls are not set."
 
 
@@ -103,31 +102,12 @@ def _against(theirs: float, ours: float) -> str:
     return f"{theirs} two-qubit gates against {ours}"
 
 
-def _is_controlled(operation: Any) -> bool:
-    return operation.name not in PLAIN and bool(unwrapped(operation).values)
-
-
-def _inner_gates(operation: Any) -> Iterator[Any]:
-    """Yield the controlled gates inside a user's composite gate, or inside control flow."""
-    bodies = getattr(operation, "blocks", ())
-    if type(operation) in (Gate, Instruction) and operation.definition is not None:
-        bodies = [operation.definition]
-    for body in bodies:
-        for step in () if PLAIN.issuperset(body.count_ops()) else body.data:
-            gate = step.operation
-            yield from [gate] if _is_controlled(gate) else _inner_gates(gate)
-
-
-def _suspects(dag: DAGCircuit) -> list[DAGOpNode]:
-    return list(dag.named_nodes(*dag.count_ops(recurse=False).keys() - PLAIN))
-
-
 def _opened(dag: DAGCircuit, native: frozenset[str]) -> DAGCircuit:
     """Return the circuit, or a copy in which composite gates that hold controlled ones are open."""
 
     def wrappers(of: DAGCircuit) -> list[DAGOpNode]:
-        custom = (n for n in _suspects(of) if not n.is_standard_gate() and n.name not in native)
-        return [n for n in custom if not n.is_control_flow() and any(_inner_gates(n.op))]
+        custom = (n for n in suspects(of) if not n.is_standard_gate() and n.name not in native)
+        return [n for n in custom if not n.is_control_flow() and any(inner_gates(n.op))]
 
     if wrappers(dag):
         dag = circuit_to_dag(dag_to_circuit(dag), copy_operations=False)
@@ -159,11 +139,11 @@ class _Rewrite:
     """One run of the pass: what replaces each controlled gate, and why."""
 
     def __init__(self, dag: DAGCircuit, initially_zero: bool) -> None:
-        self.dag, self.initially_zero, self.suspects = dag, initially_zero, _suspects(dag)
+        self.dag, self.initially_zero, self.suspects = dag, initially_zero, suspects(dag)
         self.reasons = {  # by controlled gate
             node: _UNKNOWN
             for node in self.suspects
-            if node.is_standard_gate() or _is_controlled(node.op)
+            if node.is_standard_gate() or is_controlled(node.op)
         }
         self.forms: dict[DAGOpNode, _Form | None] = {}  # None where a group's form stands for it
         self.only_preparations = True
@@ -177,8 +157,8 @@ class _Rewrite:
                 self._decide(item)
         if not self.forms:
             return None
-        result, seen = self.dag.copy_empty_like(), set(order)
-        for node in order + [n for n in self.dag.topological_op_nodes() if n not in seen]:
+        result, seen = self.dag.copy_empty_like(), {node._node_id for node in order}
+        for node in order + [n for n in self.dag.topological_op_nodes() if n._node_id not in seen]:
             if node not in self.forms:
                 result.apply_operation_back(node.op, node.qargs, node.cargs, check=False)
             elif form := self.forms[node]:
@@ -206,7 +186,7 @@ class _Rewrite:
         for node in self.suspects:
             if node.is_control_flow():
                 inside = f"It is inside {node.name}, where no state is followed."
-                found += [(gate.name, node, inside) for gate in _inner_gates(node.op)]
+                found += [(gate.name, node, inside) for gate in inner_gates(node.op)]
             elif node not in self.reasons and isinstance(node.op, ControlledGate):
                 found.append((node.name, node, "It has ancillas, or repeats its base gate."))
         index = {qubit: place for place, qubit in enumerate(self.dag.qubits)}
@@ -223,16 +203,27 @@ class _Rewrite:
     def _decide(self, group: Group) -> None:
         """Take the cheaper of one form for the group, and each gate on its own."""
         members = group.members
-        alone = {member.node: form for member in members if (form := self._alone(member))}
-        if (joint := self._joint(group)) and joint.cost < sum(
-            alone[m.node].cost if m.node in alone else _qiskits_cost(m) for m in members
-        ):
-            self.forms |= {member.node: None for member in members} | {group.nodes[0]: joint}
-            alone, self.only_preparations = {member.node: joint for member in members}, False
-        else:
-            self.forms |= alone
-        for node in alone.keys() & self.reasons.keys():
-            self.reasons[node] = alone[node].reason
+        chosen = {member.node: form for member in members if (form := self._alone(member))}
+        self.forms |= chosen
+
+        @cache
+        def cost(place: int) -> float:
+            form = chosen.get(members[place].node)
+            return form.cost if form else _qiskits_cost(members[place])
+
+        best, most = None, 0.0
+        for part in group.parts():
+            if joint := self._joint(part):
+                nodes = {member.node for member in part.members}
+                apart = sum(cost(place) for place, m in enumerate(members) if m.node in nodes)
+                if apart - joint.cost > most:
+                    best, most = (nodes, joint), apart - joint.cost
+        if best:
+            nodes, joint = best
+            self.forms |= dict.fromkeys(nodes) | {group.nodes[0]: joint}
+            chosen, self.only_preparations = chosen | dict.fromkeys(nodes, joint), False
+        for node in chosen.keys() & self.reasons.keys():
+            self.reasons[node] = chosen[node].reason
 
     def _joint(self, group: Group) -> _Form | None:
         members = group.members
@@ -256,6 +247,8 @@ class _Rewrite:
     def _alone(self, member: Member) -> _Form | None:
         node, idle = member.node, member.idle
         if idle is None:
+            if not node.is_standard_gate() and self._follows_barrier(member):
+                self.reasons[node] = f"{_UNKNOWN} {_BARRIER}"
             return None
         preparation = None if member.applied.values else preparation_in(member.applied)
         reason = "Its targets are in a known product state where its controls are not set."
@@ -278,6 +271,14 @@ class _Rewrite:
         self.only_preparations &= form is None
         return form
 
+    def _follows_barrier(self, member: Member) -> bool:
+        """Whether only barriers part this gate from another on its control."""
+        before = self.dag.nodes_on_wire(member.controls[0][0], only_ops=True)
+        nodes = takewhile(lambda node: node._node_id != member.node._node_id, before)
+        last = [node for node in nodes if node.name != "x"][::-1]
+        other = next((node for node in last if node.name != "barrier"), None)
+        return other is not None and last[0].name == "barrier" and is_controlled(other.op)
+
     @cached_property
     def _measures(self) -> bool:
         return bool(self.dag.named_nodes("measure"))
@@ -298,6 +299,8 @@ def _qiskits_cost(member: Member) -> float:
 def _is_last_use(dag: DAGCircuit, node: DAGOpNode, targets: Sequence[Qubit]) -> bool:
     for qubit in targets:
         uses = dag.nodes_on_wire(qubit, only_ops=True)
-        if [use for use in uses if not isinstance(use.op, Barrier | Delay)][-1] != node:
+        if [use for use in uses if not isinstance(use.op, Barrier | Delay)][
+            -1
+        ]._node_id != node._node_id:
             return False
     return True

@@ -107,8 +107,9 @@ def _phases(circuit: Circuit, idle: Any) -> Builder:
     relative = circuit.phase + idle
     if isinstance(relative, float):
         relative = math.remainder(relative, 2 * math.pi)
-    out.phase = -idle
-    out.phase_gate(circuit.num_qubits, relative)
+    out.rotate(RZ, circuit.num_qubits, relative)
+    # Qiskit takes seconds to cancel two long sums of unbound angles against each other.
+    out.phase = relative / 2 - idle if isinstance(relative, float) else (circuit.phase - idle) / 2
     return out
 
 

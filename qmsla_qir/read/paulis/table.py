@@ -132,9 +132,10 @@ def _are_strings(cells: Sequence[str]) -> bool:
 
 
 def _is_term(cells: list[str], width: int, column: int) -> bool:
-    """Whether a row is no title or header, even if its label is mistyped."""
-    if len(cells) != width:
-        return False
+    """Whether a row is no title or header, even if a cell is mistyped or missing."""
     filled = [cell for cell in cells if cell]
-    is_numbering = filled == [*map(str, range(len(filled)))]  # as pandas heads its columns
-    return is_operator(cells[column]) or (any(map(is_number, cells)) and not is_numbering)
+    if filled == [*map(str, range(len(filled)))]:  # as pandas heads its columns
+        return False
+    if len(cells) != width:
+        return all(is_operator(cell) or is_number(cell) for cell in filled)
+    return is_operator(cells[column]) or any(map(is_number, cells))

@@ -490,4 +490,4 @@ class _Repeated(Expression):
         return once._replace(blocks=once.blocks * self.repeats, controlled=None)
 
 
-ROUTES = {route.name: route for route in (Powers, Roots, Walk, Fourier)}
+ROUTES = {route.name: route for route in (Powers, Roots, Walk, Mirror, Fourier)}

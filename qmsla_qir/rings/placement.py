@@ -26,7 +26,7 @@ PLACEMENTS = ("auto", "state", "bond", "pauli")
 Link = tuple[Expression, Operator | None]  # a factor, and its operator if it goes on a bond
 
 # On a bond a dense array takes twice the gates, and noise punishes those by more than the product
-# shows. So a ring of nothing else keeps its states unless the shots could fall by this factor.
+# shows. So a ring of nothing else keeps its states unless the shots fall by this factor.
 _DENSE_GAIN = 3
 
 
@@ -48,10 +48,15 @@ def _chosen(factors: Sequence[Expression], placement: str) -> list[Link]:
         """Return how the scale's logarithm changes if the first factors move to bonds."""
         return sum(gains[:moves]) + _missing(states - moves) * math.log(size) / 2
 
-    if placement == "auto" and all(is_plain(factors[i].source) for i in either):
-        hopes = sorted(_least_gain(factors[i]) for i in either)
-        least = min(log_scale(hopes, moves) for moves in range(len(hopes) + 1))
-        either *= 2 * (log_scale(hopes, 0) - least) > math.log(_DENSE_GAIN)
+    dense = placement == "auto" and all(is_plain(factors[i].source) for i in either)
+
+    def worthwhile(gains: Sequence[float]) -> list[int]:
+        """Return each number of moves, other than none, that is worth weighing."""
+        most = log_scale(gains, 0) - math.log(_DENSE_GAIN) / 2 if dense else math.inf
+        return [moves for moves in range(1, len(gains) + 1) if log_scale(gains, moves) < most]
+
+    if dense and not worthwhile(sorted(_least_gain(factors[i]) for i in either)):
+        either = []
     links: list[Link] = [(a, a.operator) for a in factors]
     if not either:
         return links
@@ -74,7 +79,7 @@ def _chosen(factors: Sequence[Expression], placement: str) -> list[Link]:
             count = total + sum(added[:moves]) + identity * _missing(states - moves)
             return 2 * log_scale(ordered, moves) + math.log(1 + count)
 
-        moves = min(range(len(either) + 1), key=log_cost)
+        moves = min([0, *worthwhile(ordered)], key=log_cost)
     for i in either[:moves]:
         links[i] = factors[i], operator(factors[i])
     return links

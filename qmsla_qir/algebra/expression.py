@@ -125,6 +125,7 @@ class Expression:
         """Return the transpose, the conjugate or both, moved as far down the tree as they go."""
         mark = ".H" if conjugated else ".T"
         name = self.name + mark if transposed else f"conj({self.name})" if conjugated else self.name
+        name = name.removesuffix(2 * mark) or name
         return self._flipped(transposed, conjugated).renamed(name)
 
     def _flipped(self, transposed: bool, conjugated: bool) -> Expression:

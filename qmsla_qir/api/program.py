@@ -121,7 +121,7 @@ class Program:
 
     def _repr_html_(self) -> str:
         title, _, cost = repr(self)[1:-1].rpartition(": ")
-        return card(title, [cost], text_lines(diagram(self._compiled.manifest)))
+        return card(title, [cost], text_lines(diagram(self._compiled)))
 
 
 class Bundle:

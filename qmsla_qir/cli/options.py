@@ -14,7 +14,7 @@ import click
 
 from qmsla_qir.api.running import destination
 from qmsla_qir.cli.report import show_forecast
-from qmsla_qir.draw.figures import PICTURES
+from qmsla_qir.draw.canvas import PICTURES
 from qmsla_qir.encode.states.choose import CHOICES
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import METHODS, Budget

@@ -26,7 +26,8 @@ def show_result(
     """Print the value to standard output, and the rest to standard error."""
     listed = [
         {"name": name, "real": value.real, "imag": value.imag, "cost": cost}
-        for name, value, cost in references
+        | ({} if stderr is None else {"stderr": stderr})
+        for name, value, cost, stderr in references
     ]
     if as_json:
         say_json(
@@ -43,8 +44,9 @@ def show_result(
     else:
         spent = f"  ({result.shots:,} shots, {result.two_qubit_gates:.2g} two-qubit gates)"
         say(str(result) + spent * bool(references))
-        for name, value, cost in references:
-            say(f"classical reference, {name}: {number(value, 8)}  ({cost})")
+        for name, value, cost, stderr in references:
+            error = "" if stderr is None else f" ± {stderr:.2g}"
+            say(f"classical reference, {name}: {number(value, 8)}{error}  ({cost})")
     for line in result._details():
         note(line)
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import click
 
 from qmsla_qir.cli.options import plot_option, together
-from qmsla_qir.draw.figures import result_figure, save_figure
+from qmsla_qir.draw.canvas import save_figure
+from qmsla_qir.draw.plots import result_figure
+from qmsla_qir.estimate.references import Reference, simulated_references
 from qmsla_qir.estimate.results import Answer, Results, as_csv
 from qmsla_qir.estimate.spectral.measured import Measured
 from qmsla_qir.files import atomic_writer
+from qmsla_qir.program.bundle import Work
 
 file_options = together(
     click.option("--csv", type=click.Path(), metavar="FILE", help="Write the results as a table."),
@@ -25,6 +28,18 @@ file_options = together(
 )
 
 
+class Shown(NamedTuple):
+    """A command's results, with the work that gave them and any references, if it has those."""
+
+    answer: Answer
+    work: Work | None = None
+    references: Sequence[Reference] = ()
+
+    def plotted(self) -> Sequence[Reference]:
+        """Return the references for a plot: those that were asked for, or else a simulation."""
+        return self.references or (simulated_references(self.work) if self.work else [])
+
+
 def save_answer(answer: Answer, csv: str | None, moments: str | None) -> None:
     if csv is not None:
         text = answer.to_csv() if isinstance(answer, Results) else as_csv([answer], [{}])
@@ -34,14 +49,14 @@ def save_answer(answer: Answer, csv: str | None, moments: str | None) -> None:
         Measured.of(answer).save(moments)
 
 
-def saving_options(command: Callable[..., Answer]) -> Callable[..., Any]:
+def saving_options(command: Callable[..., Shown]) -> Callable[..., Any]:
     """Add the options for files to a command, which prints its results and then returns them."""
 
     @functools.wraps(command)
     def save(*, csv: str | None, save_moments: str | None, plot: str | None, **values: Any) -> None:
-        answer = command(**values)
-        save_answer(answer, csv, save_moments)
+        shown = command(**values)
+        save_answer(shown.answer, csv, save_moments)
         if plot is not None:
-            save_figure(result_figure(answer), plot)
+            save_figure(result_figure(shown.answer, shown.plotted()), plot)
 
     return together(file_options, plot_option)(save)

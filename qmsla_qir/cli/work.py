@@ -98,9 +98,7 @@ def get_work(
     problem = read_problem(inputs, expression, reading, swept=names)
     if not sweep:
         return _compiled(problem, options)
-    check_limit("factors", math.prod(len(values) for _, values in sweep), "The sweep has {} points")
-    grid = itertools.product(*(values for _, values in sweep))
-    points = [dict(zip(names, point, strict=True)) for point in grid]
+    points = points_of(sweep)
     deciding = [name for name in names if _decides_gates(problem, name, points[0])]
     kinds = [tuple((name, point[name]) for name in deciding) for point in points]
     works = {
@@ -109,6 +107,20 @@ def get_work(
     }
     bound = [works[kind].program.bound(point) for kind, point in zip(kinds, points, strict=True)]
     return Work(listed(bound, points), problem)
+
+
+def points_of(sweep: Sequence[tuple[str, Sequence[float]]]) -> list[dict[str, float]]:
+    check_limit("factors", math.prod(len(values) for _, values in sweep), "The sweep has {} points")
+    names, lists = zip(*sweep, strict=True)
+    return [dict(zip(names, point, strict=True)) for point in itertools.product(*lists)]
+
+
+def problem_at(
+    point: Mapping[str, float], inputs: Sequence[str], expression: str | None, reading: Reading
+) -> Problem:
+    """Return the problem at one point of a sweep, as if its values had been given as inputs."""
+    values = [f"{name}={value!r}" for name, value in point.items()]
+    return Problem(expression, [*inputs, *values], reading.for_input)
 
 
 def _decides_gates(problem: Problem, name: str, point: Mapping[str, float]) -> bool:

@@ -65,7 +65,8 @@ def exact_results(
         program.check_bound()
         if not member.calibrates and program.manifest.variant in ("", UNFOLDED):
             repeats = work is batch and (program.source or program).manifest.repeated
-            terms[member.term] = (base_of(program.source or program) if repeats else 0) or program
+            base = base_of(program.source or program) if repeats else None
+            terms[member.term] = base or program
     for program in terms.values():
         _test_of(program.manifest)
     simulator = exact_simulator([*terms.values()], name)

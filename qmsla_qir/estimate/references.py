@@ -2,52 +2,66 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qmsla_qir.encode.matrices import Array
+from qmsla_qir.errors import QmslaError
+from qmsla_qir.estimate.exact import exact_results
 from qmsla_qir.estimate.results import Density, Results
 from qmsla_qir.estimate.spectral.functions import Function, gaussian
+from qmsla_qir.limits import limit, limits
+from qmsla_qir.program.bundle import Work
 
 _PROBES = 10
+_SECONDS = 10  # for an exact value that nobody asked for
 
 
 class Reference(NamedTuple):
     name: str
     value: complex
     cost: str
+    stderr: float | None = None  # of an estimate
 
 
-def hutch_plus_plus(matrix: Array, random: np.random.Generator) -> tuple[complex, int]:
-    """Return the Hutch++ estimate (Meyer, Musco, Musco, Woodruff 2021), and its products."""
-    probes = min(_PROBES, max(1, len(matrix) // 3))
+def hutch_plus_plus(matrix: Array, random: np.random.Generator) -> tuple[complex, float, int]:
+    """Return Hutch++ (Meyer, Musco, Musco, Woodruff 2021), its standard error and its products."""
+    probes = min(_PROBES, max(2, len(matrix) // 3))
     sketch, noise = random.choice([-1.0, 1.0], (2, len(matrix), probes))
     basis = np.linalg.qr(matrix @ sketch)[0]
     rest = noise - basis @ (basis.conj().T @ noise)
-    value = np.vdot(basis, matrix @ basis) + np.vdot(rest, matrix @ rest) / probes
-    return complex(value), 3 * probes
+    samples = np.sum(rest.conj() * (matrix @ rest), axis=0)
+    value = np.vdot(basis, matrix @ basis) + samples.mean()
+    return complex(value), float(samples.std(ddof=1) / np.sqrt(probes)), 3 * probes
 
 
 def trace_references(
     evaluate: Callable[[Callable[[Array], complex]], Any], factors: int, random: np.random.Generator
 ) -> list[Reference]:
     """Return references for an expression, which `evaluate` computes with any trace function."""
-    sizes, counts = [0], [0]
+    sizes, found = [0], list[tuple[complex, float, int]]()
 
     def estimate(matrix: Array) -> complex:
-        value, count = hutch_plus_plus(matrix, random)
         sizes.append(len(matrix))
-        counts.append(count)
-        return value
+        found.append(hutch_plus_plus(matrix, random))
+        return found[-1][0]
+
+    def moved(place: int) -> Any:
+        """Return the value with one trace a standard error higher."""
+        values = (value + stderr * (i == place) for i, (value, stderr, _) in enumerate(found))
+        return evaluate(lambda _: next(values))
 
     exact, rough = evaluate(np.trace), evaluate(estimate)
     if np.ndim(exact):
         return []
+    stderr = math.hypot(*(abs(moved(place) - rough) for place in range(len(found))))
+    products = max((count for *_, count in found), default=0) * factors
     return [
         Reference("exact", exact, f"about {2 * factors * max(sizes) ** 3:.0e} operations"),
-        Reference("Hutch++", rough, f"{max(counts) * factors} matrix-vector products"),
+        Reference("Hutch++", rough, f"{products} matrix-vector products", stderr),
     ]
 
 
@@ -60,14 +74,16 @@ def spectral_references(matrix: Any, function: Function, seed: int | None) -> li
         norm = function.norm
         vectors, values = np.linalg.svd(matrix, False)[:2] if norm else np.linalg.eigh(matrix)[::-1]
         applied = vectors * function(values) @ vectors.conj().T
-    estimate, products = hutch_plus_plus(applied, np.random.default_rng(seed))
-    exact, rough = (
+    estimate, stderr, products = hutch_plus_plus(applied, np.random.default_rng(seed))
+    exact, rough, higher = (
         max(x.real, 0) ** (1 / function.norm) if function.norm else complex(x)
-        for x in (np.trace(applied), estimate)
+        for x in (np.trace(applied), estimate, estimate + stderr)
     )
     return [
         Reference("exact", exact, f"about {10 * len(matrix) ** 3:.0e} operations"),
-        Reference("Hutch++", rough, f"{products} products of f(A) with a vector"),
+        Reference(
+            "Hutch++", rough, f"{products} products of f(A) with a vector", abs(higher - rough)
+        ),
     ]
 
 
@@ -81,3 +97,15 @@ def exact_references(
         apart = (results.energies[:, None] - eigenvalues) / results.resolution
         values = (gaussian(apart).mean(axis=1) / results.resolution).tolist()
     return [Reference("exact", value, cost) for value in values]
+
+
+def simulated_references(work: Work) -> list[Reference]:
+    """Return what endless shots without noise would give for each result, if that is quick."""
+    programs = getattr(work, "programs", [work])
+    signed = any(program.manifest.part for program in programs)
+    try:
+        with limits(seconds=min(_SECONDS, limit("seconds"))):
+            found = exact_results(work, read=complex if signed else abs)
+    except (QmslaError, MemoryError):
+        return []
+    return [Reference("exact simulation", each.value, "") for each in found]

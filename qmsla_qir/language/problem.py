@@ -208,7 +208,7 @@ class Problem:
 
     def reference(
         self, trace: Callable[[Array], complex] = np.trace, values: Mapping[str, float] = {}
-    ) -> Array | complex:
+    ) -> Any:
         """Return the value as NumPy computes it, with `values` for the swept names."""
         numbers = {**self.numbers, **values}
         arrays = _look_up(self.inputs, numbers, partial(InputFile.array, values=values))

@@ -144,10 +144,10 @@ class _Half:
         [state], [factor], valid = states, factors, list[Source]()
         if len(head):
             size = _coin_states(head, factor)
-            self._share, rows = 1 / size, np.arange(size if size < 2 ** len(factor.row) else 0)
-            if len(rows):
-                shape = (2 ** len(factor.row),) * 2
-                valid = [Source.of(Sparse(shape, rows, rows, np.ones(size)))]
+            self._share = 1 / size
+            if size < 2 ** len(factor.row):
+                shape, kept = (2 ** len(factor.row),) * 2, np.arange(size, dtype=np.int64)
+                valid = [Source.of(Sparse(shape, kept, kept, np.ones(size)))]
         if state.steps:
             state.steps.deepest = max(state.steps.deepest, 2 * state.degree)
         turns = confined(turns, factor.row)

@@ -12,11 +12,10 @@ from qmsla_qir.api.program import decode_counts, each_program
 from qmsla_qir.cli.command import Command
 from qmsla_qir.cli.options import Count, confidence_option, json_option
 from qmsla_qir.cli.report import show_result
-from qmsla_qir.cli.saving import saving_options
+from qmsla_qir.cli.saving import Shown, saving_options
 from qmsla_qir.counts.bits import SOURCES
 from qmsla_qir.counts.text import parsed
 from qmsla_qir.errors import QmslaError
-from qmsla_qir.estimate.results import Answer
 from qmsla_qir.formats.load import load
 from qmsla_qir.program.bundle import Batch
 from qmsla_qir.program.compiled import Compiled
@@ -44,7 +43,7 @@ def decode(
     shots: int | None,
     confidence: float | None,
     as_json: bool,
-) -> Answer:
+) -> Shown:
     """Turn counts from any machine back into the trace.
 
     PROGRAM is the emitted file. COUNTS is a result from Qiskit, IBM, Azure Quantum or Braket as
@@ -67,7 +66,7 @@ def decode(
         listed = each_program(listed[0][1], len(batch.programs), listed[0][0])
     result = decode_counts(batch, listed, confidence, source, shots)
     show_result(result, as_json)
-    return result
+    return Shown(result, work)
 
 
 def _contents(path: str) -> tuple[str, Any]:

@@ -23,8 +23,9 @@ from qmsla_qir.cli.options import (
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import summary
 from qmsla_qir.cli.work import get_work
+from qmsla_qir.draw.canvas import PICTURES, check_picture_name, save_figure
+from qmsla_qir.draw.circuits import ring_figure
 from qmsla_qir.draw.diagram import diagram, text_lines
-from qmsla_qir.draw.figures import PICTURES, check_picture_name, ring_figure, save_figure
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import Budget, planned_error
 from qmsla_qir.estimate.resources import estimate_resources, resource_lines
@@ -102,9 +103,9 @@ def inspect(
         facts["resources"] = estimate_resources(shown)
         lines += ["", *table(resource_lines(facts["resources"]))]
     if output is not None:
-        save_figure(ring_figure(shown.manifest), output)
+        save_figure(ring_figure(shown), output)
     elif draw:
-        facts["drawing"] = list(text_lines(diagram(shown.manifest)))
+        facts["drawing"] = list(text_lines(diagram(shown)))
         lines += ["", *facts["drawing"]]
     if as_json:
         say_json(facts)
@@ -147,6 +148,8 @@ def _program_lines(facts: Mapping[str, Any]) -> Iterator[str]:
         ("two-qubit gates", f"{facts['two_qubit_gates']:,}, at depth {facts['two_qubit_depth']:,}"),
         ("scale", f"{facts['scale']:.6g}"),
     ]
+    if facts.get("removed"):
+        rows.append(("simplifying removed", facts["removed"]))
     if facts["target"]:
         rows.append(("target", facts["target"]))
     if facts["encoding_error"]:

@@ -24,12 +24,11 @@ from qmsla_qir.cli.options import (
 )
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import announce_job, forecast_lines, show_result
-from qmsla_qir.cli.saving import saving_options
+from qmsla_qir.cli.saving import Shown, saving_options
 from qmsla_qir.cli.work import get_work
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.forecast import forecast, largest_trace
 from qmsla_qir.estimate.plan import Budget
-from qmsla_qir.estimate.results import Answer
 from qmsla_qir.providers.options import parsed_options
 from qmsla_qir.providers.records import folder
 from qmsla_qir.providers.submission import Destination, submitted
@@ -124,7 +123,7 @@ def result(
     partial: bool,
     confidence: float | None,
     as_json: bool,
-) -> Answer:
+) -> Shown:
     """Wait for a job, and print its value. Ctrl-C stops only the waiting.
 
     JOB_ID is what `qmsla submit` printed, or the provider's id of any part of the job.
@@ -144,7 +143,7 @@ def result(
     except remote.NotFinishedError as error:
         raise NotFinished(printable(str(error))) from error
     show_result(found, as_json)
-    return found
+    return Shown(found)
 
 
 @click.command(cls=Command)

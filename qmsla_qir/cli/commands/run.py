@@ -21,12 +21,11 @@ from qmsla_qir.cli.options import (
 )
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import announce_job, cost, show_result
-from qmsla_qir.cli.saving import saving_options
-from qmsla_qir.cli.work import get_work
+from qmsla_qir.cli.saving import Shown, saving_options
+from qmsla_qir.cli.work import get_work, points_of, problem_at
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.references import Reference, trace_references
-from qmsla_qir.estimate.results import Answer
 from qmsla_qir.language.problem import Problem
 from qmsla_qir.providers.submission import Destination
 from qmsla_qir.rings.options import Options
@@ -54,7 +53,7 @@ def run(
     options: Options,
     as_json: bool,
     reading: Reading,
-) -> Answer:
+) -> Shown:
     """Estimate a trace, from matrices or from one emitted file.
 
     \b
@@ -64,15 +63,16 @@ def run(
       qmsla run -e 'ntr(evolve(H, t, 8))' H=chain.pauli --sweep t=0:2:21 --plot curve.png
     """
     work = get_work(inputs, expression, reading, options, states_are_inputs=True, sweep=sweep)
-    if compare and sweep:
-        raise QmslaError("--compare takes one value. Give it as NAME=VALUE, in place of --sweep.")
-    references = _references(work.problem, seed) if compare else []
+    references = _references(work.problem, seed) if compare and not sweep else []
+    for point in points_of(sweep) if compare and sweep else ():
+        exact = problem_at(point, inputs, expression, reading).reference()
+        references.append(Reference("exact", complex(exact), "dense"))
     note(cost(work.program))
     work.advise()
     fixed = options.tilt is not None
     result = execute(work.program, budget, backend, noise, seed, announce_job, keep_tilt=fixed)
     show_result(result, as_json, references=references)
-    return result
+    return Shown(result, work.program, references)
 
 
 def _references(problem: Problem | None, seed: int | None) -> list[Reference]:

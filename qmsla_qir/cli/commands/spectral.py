@@ -26,9 +26,10 @@ from qmsla_qir.cli.options import (
 )
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import announce_job, show_result, summary
-from qmsla_qir.cli.saving import file_options, save_answer
+from qmsla_qir.cli.saving import Shown, file_options, save_answer
 from qmsla_qir.cli.work import check_not_an_input, read_problem
-from qmsla_qir.draw.figures import result_figure, save_figure, spectral_figure
+from qmsla_qir.draw.canvas import save_figure
+from qmsla_qir.draw.plots import result_figure, spectral_figure
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.references import Reference, exact_references, spectral_references
@@ -120,7 +121,7 @@ def spectral(
     asked = functions_of(
         _coefficients(function, coefficients) or function, _betas(beta), p, resolution
     )
-    fit, planned = Fit(degree, route, interval), None
+    fit, planned, batch = Fit(degree, route, interval), None, None
     if expression is None and len(inputs) > 1:
         raise QmslaError("A spectral sum takes one matrix. Combine several with -e, as in 'A*B'.")
     if output is None and (format or target):
@@ -154,7 +155,7 @@ def spectral(
         if output is not None:
             write(batch, output, format, target, as_json)
             if planned and plot is not None:
-                save_figure(spectral_figure(planned, batch.plan.expression), plot)
+                save_figure(spectral_figure(planned), plot)
             return
         dense = problem.reference() if compare else None
         note(summary(batch))
@@ -162,10 +163,12 @@ def spectral(
         references = [] if dense is None else _references(dense, asked, answer, seed)
     show_result(answer, as_json, references=references)
     save_answer(answer, csv, save_moments)
-    if plot is not None and planned and not isinstance(answer, Results):
-        save_figure(spectral_figure(planned, str(answer)), plot)
-    elif plot is not None:
-        save_figure(result_figure(answer), plot)
+    if plot is not None:
+        references = [*Shown(answer, batch, references).plotted()]
+        if planned and not isinstance(answer, Results):
+            save_figure(spectral_figure(planned, answer, references), plot)
+        else:
+            save_figure(result_figure(answer, references), plot)
 
 
 def _references(matrix: Any, asked: Any, answer: Answer, seed: int | None) -> list[Reference]:

@@ -20,7 +20,7 @@ from qmsla_qir.cli.options import (
 )
 from qmsla_qir.cli.reading import Reading, reading_options
 from qmsla_qir.cli.report import number
-from qmsla_qir.cli.work import get_work
+from qmsla_qir.cli.work import get_work, problem_at
 from qmsla_qir.encode.imported import is_circuit
 from qmsla_qir.errors import QmslaError
 from qmsla_qir.estimate.exact import (
@@ -115,8 +115,7 @@ def verify(
         reports = []
         for exact in exact_results(work, backend):
             if sweep:
-                values = [f"{name}={value!r}" for name, value in exact.labels.items()]
-                problem = Problem(expression, [*inputs, *values], reading.for_input)
+                problem = problem_at(exact.labels, inputs, expression, reading)
             reports.append(_value_report(exact, problem, options, said))
     if problem is None:
         note("An emitted file does not hold its matrices, so nothing is compared.")

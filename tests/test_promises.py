@@ -10,6 +10,7 @@ import click
 import jsonschema
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import qmsla_passes
 import qmsla_qir as qmsla
@@ -97,6 +98,23 @@ def test_a_version_1_bundle_opens_whole(name, value):
     assert (
         abs(result.value - value) < 3 * result.stderr + (result.polynomial_error or 0) < abs(value)
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("direct_v2.qasm", [0.431086]),
+        ("routed_v2.qasm", [11.8663]),
+        ("entropies_v2.zip", [0.286945, 0.850169]),
+    ],
+)
+def test_a_version_2_file_opens_whole(name, values):
+    path = HERE / "formats" / "v2" / name
+    found = json.loads(CliRunner().invoke(main, ["verify", str(path), "--json"]).stdout)
+    assert [each["real"] for each in found.get("results", [found])] == pytest.approx(values, 1e-5)
+    results = qmsla.run(qmsla.load(path), seed=1)
+    for result, value in zip(results if values[1:] else [results], values, strict=True):
+        assert abs(result.value - value) < 4 * result.stderr < value
 
 
 def test_every_kind_of_manifest_fits_the_schema():

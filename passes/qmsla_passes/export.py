@@ -40,6 +40,9 @@ def _text(circuit: QuantumCircuit, format: str) -> str:
     with pass_errors(f"to_{format}"):
         if not isinstance(circuit, QuantumCircuit) or not circuit.num_qubits:
             raise QmslaError(f"Found {circuit!r:.60}, but need one QuantumCircuit with qubits.")
+        if circuit.parameters:
+            names = ", ".join(parameter.name for parameter in circuit.parameters)
+            raise QmslaError(f"These are unbound: {names:.200}. Call assign_parameters() first.")
         if _is_state(circuit):
             program = compile_state(from_circuit(circuit).expression, Options())
         else:

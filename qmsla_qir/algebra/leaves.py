@@ -129,6 +129,7 @@ class CircuitState(Expression):
     row: Register
     col: Register
     norm: float = 1.0
+    sites: tuple[int, ...] = ()  # the user's number for each qubit, if some qubits have left
 
     @cached_property
     def is_real(self) -> bool:
@@ -152,6 +153,7 @@ class CircuitOperator(Expression):
     alpha: float = 1.0
     label: str = "circuit"  # what the manifest gives as its encoder
     known_real: bool = False  # though the gates may not show it
+    sites: tuple[int, ...] = ()  # the user's number for each qubit, if some qubits have left
 
     @cached_property
     def is_real(self) -> bool:

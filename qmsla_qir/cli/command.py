@@ -30,6 +30,15 @@ class Command(WithHelp):
         text = f"Raise a limit on the input: {', '.join(DEFAULTS)}."
         self.params.append(click.Option(["--limit"], multiple=True, metavar="NAME=N", help=text))
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        language = on_command_line.set(True)
+        try:
+            return super().parse_args(ctx, args)
+        except QmslaError as error:
+            raise BadInput(printable(str(error))) from error
+        finally:
+            on_command_line.reset(language)
+
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):  # a console may lack ± and ×
             if hasattr(stream, "reconfigure"):

@@ -27,6 +27,7 @@ from qmsla_qir.program.tally import Tally
 from qmsla_qir.readouts.estimates import Estimate, signed_mean, unit_at
 from qmsla_qir.readouts.protocol import Test
 from qmsla_qir.readouts.swap import bell_measurement
+from qmsla_qir.rings.factors import sites_of
 from qmsla_qir.rings.groups import Group, commuting_groups
 from qmsla_qir.rings.mirror import Correlator, Expectation, Mirror, Overlap, mirror
 from qmsla_qir.rings.ring import Site
@@ -122,6 +123,7 @@ class _Half(Draft):
         self.trace, self.turn = trace, cmath.phase(coefficient)
         self.weight = weight * Fraction(abs(coefficient))
         self.observable: tuple[Parity, ...] = ()
+        self.sites: tuple[int, ...] = ()  # the user's number for each wire
         self.known = False  # its mean is 1, whatever it measures
 
     @property
@@ -189,6 +191,7 @@ class _Half(Draft):
             "real": self.trace.real or (part == "real" and asked != "real"),
             "turn": self.turn,
             "observable": self.observable,
+            "sites": tuple(self.sites[w] for r in self.registers for w in r.qubits if self.sites),
         }
         # An error in a state moves the value twice: in the half that is built, and in its mirror.
         encoding = self.trace.options.encoding
@@ -232,6 +235,7 @@ def _correlator(found: Correlator, trace: Trace) -> _Half:
     wires = half.add_on_coins("V", Operator(blocks, size, 2**size, Fraction(1)), found.before)
     half.add_gates("basis", _to_z_basis(found.after), wires)
     half.measure("system_bits", "sign", after)
+    half.sites = found.sites
     return half
 
 
@@ -244,6 +248,7 @@ def _expectation(found: Expectation, group: Group, trace: Trace) -> _Half:
     else:
         state = half.add_state(found.state.name, found.state.state)
         wires = (*state.row.wires, *state.col.wires)
+        half.sites = sites_of([found.state], state.width)
     wires, first = wires[: len(group.letters)], sum(output.size for output in half.outputs)
     half.add_gates("basis", _to_z_basis(group.letters), wires)
     support = [qubit for qubit, letter in enumerate(group.letters) if letter != "I"]

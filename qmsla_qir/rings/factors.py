@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from qmsla_qir.algebra.expression import Expression
-from qmsla_qir.algebra.leaves import CircuitOperator, PauliString
+from qmsla_qir.algebra.leaves import CircuitOperator, CircuitState, PauliString
 from qmsla_qir.algebra.sums import times
 from qmsla_qir.circuit.gates import Circuit, join
 from qmsla_qir.circuit.runs import AXES
@@ -47,8 +47,19 @@ def qubits_of(factor: Expression) -> int:
     return factor.shape[0].bit_length() - 1
 
 
-def unitary_of(gates: Circuit, name: str) -> Expression:
-    return CircuitOperator(gates, 1 << gates.num_qubits).renamed(name)
+def unitary_of(gates: Circuit, name: str, sites: tuple[int, ...] = ()) -> Expression:
+    return CircuitOperator(gates, 1 << gates.num_qubits, sites=sites).renamed(name)
+
+
+def sites_of(factors: Sequence[Expression], size: int) -> tuple[int, ...]:
+    """Return the number that each of `size` qubits has in the user's circuits, if there are any."""
+    leaves = (leaf for factor in factors for leaf in factor.leaves())
+    found = [
+        leaf.sites or tuple(range(size))
+        for leaf in leaves
+        if isinstance(leaf, CircuitOperator | CircuitState) and leaf.gates.num_qubits == size
+    ]
+    return max(found, default=())
 
 
 def name_of(factors: Sequence[Expression]) -> str:

@@ -26,6 +26,7 @@ from qmsla_qir.rings.factors import (
     name_of,
     pauli_sum,
     qubits_of,
+    sites_of,
     spelled,
     tidied,
 )
@@ -46,6 +47,7 @@ class Correlator:
     before: str
     gates: Circuit
     after: str
+    sites: tuple[int, ...] = ()  # the user's number for each qubit
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,8 @@ def mirror(product: Product) -> Mirror | None:
     if axis.is_correlator:
         size = qubits_of(factors[0])
         before, after = (_letters(end, size) for end in (axis.before, axis.after))
-        return Correlator(coefficient, weight, before, gates_of_product(axis.half, size), after)
+        gates, sites = gates_of_product(axis.half, size), sites_of(axis.half, size)
+        return Correlator(coefficient, weight, before, gates, after, sites)
     links = _links(axis.half or (eye(factors[0].shape[0]),))
     if place := _bell_place(axis):
         return Overlap(coefficient, weight, _chain(links[:place]).H, _chain(links[place:]))

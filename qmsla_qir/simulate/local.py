@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,8 @@ class Local:
         """Return the simulator for this and all later work, or refuse what is out of reach."""
         simulator, forecast = self._least(programs, shots)
         self._simulators = (simulator,)
-        what = f"{sum(shots):,} shots" if 0 < sum(shots) < 1e12 else "this"
+        total = sum(shots)
+        what = f"{Decimal(total):{',' if total < 1e12 else '.1e'}} shots" if total else "this"
         check_forecast(f"On {simulator.name}, {what}", forecast)
         return simulator
 

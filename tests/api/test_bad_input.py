@@ -59,6 +59,7 @@ RIGHT = {
     "diagonals": {0: 2, 1: -1},
     "expression": "tr(A)",
     "inputs": {"A": A},
+    "banded.size": 2,
     "values": {},
 }
 OPTIONS = {  # what a call takes through **, and what it needs in order to work or to be quick

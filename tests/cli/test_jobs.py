@@ -122,8 +122,8 @@ def test_a_syntax_checker_is_not_passed_off_as_a_simulator():
 def test_a_dry_run_warns_of_an_error_larger_than_any_trace():
     np.save("U.npy", np.linalg.qr(np.random.default_rng(1).normal(size=(4, 4)))[0])
     line = f"submit -e tr(U^8) U.npy --target {H2} --dry-run --shots"
-    assert "exceeds any value that the trace can take (at most 4 " in call(f"{line} 1000").stderr
-    assert "with the noise, exceeds" in call(f"{line} 9000").stderr
+    assert "exceeds any value that the trace can take (at most 4 " in call(f"{line} 500").stderr
+    assert "with the noise, exceeds" in call(f"{line} 1000").stderr
     assert "exceeds" not in call(f"{line} 100000").stderr
 
 

@@ -87,8 +87,8 @@ def test_a_wrong_import_shows_as_a_difference(monkeypatch):
 
 def test_there_is_no_reference_where_only_we_read_the_file():
     result = verify(HEAD + "qubit q; si q;")
-    assert "no classical reference" in result.output
-    assert "agree" not in result.output
+    assert "There is no dense reference" in result.output
+    assert "That does not check how the inputs were read" in result.output
 
 
 def test_a_product_formula_is_compared_with_itself_and_warned_of():

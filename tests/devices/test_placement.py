@@ -37,7 +37,7 @@ def correlator(width, chain):
 
 def test_the_echo_goes_onto_boston_with_no_added_gate(samples):
     text = "O = pauli(Z52 Z59 Z72); U = unitary(W); ntr(O U.H O U)"
-    echo = qmsla.compile(text, {"W": qmsla.read(samples / "public/ole_49x648.qasm")}, test="direct")
+    echo = qmsla.compile(text, {"W": samples / "public/ole_49x648.qasm"}, test="direct")
     routed, device = fit(echo, "fake_boston"), fake_device("fake_boston")
     assert routed.two_qubit_gates == echo.two_qubit_gates == 214
     assert max(device.target["cz"][pair].error for pair in couplers(routed)) < 0.25
@@ -58,6 +58,16 @@ def test_a_circuit_keeps_its_place_unless_a_coupler_there_is_broken():
     assert max(kept.two_qubit_gates, moved.two_qubit_gates) <= program.two_qubit_gates
     values = [p.decode(counts(odds(p, None), 10**12)).value for p in (program, kept, moved)]
     assert values == pytest.approx([values[0]] * 3, abs=1e-8)
+
+
+def test_a_state_keeps_its_place_too():
+    state = QuantumCircuit(12)
+    for _ in range(3):
+        state.ry(0.5, range(7, 11))
+        state.cz([7, 8, 9], [8, 9, 10])
+    state.ry(0.5, range(7, 11))
+    program = qmsla.compile("tr(density(C) pauli(X8 X9))", {"C": state}, test="direct")
+    assert couplers(fit(program, "fake_torino")) == {(7, 8), (8, 9), (9, 10)}
 
 
 @pytest.mark.parametrize("test", ["hadamard", "overlap", "swap"])

@@ -156,7 +156,7 @@ def test_later_answers_cover_and_vary_as_they_say():
 def test_the_stored_formats_keep_opening():
     stored = qmsla.load(TESTS / "formats" / "moments_v1.json")
     assert holds(stored.spectral_sum("exp", beta=0.4, confidence=0.999), partition(SMALL, 0.4), 0.2)
-    bundle = qmsla.load(TESTS / "formats" / "temperatures_v2.zip")
+    bundle = qmsla.load(TESTS / "formats" / "v2" / "temperatures_v2.zip")
     for beta, result in zip([0.2, 0.5], qmsla.run(bundle, **SURE), strict=True):
         assert holds(result, partition(SMALL, beta), 0.3)
     schema = json.loads((TESTS.parent / "docs" / "manifest.schema.json").read_text())

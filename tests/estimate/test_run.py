@@ -19,7 +19,7 @@ def covers(result, truth):
 @pytest.mark.parametrize("method", ["sample", "mlae", "qpe"])
 def test_intervals_cover_and_are_as_narrow_as_asked(method, t):
     program = program_for(t)
-    results = [qmsla.run(program, error=0.02, method=method, seed=seed) for seed in range(60)]
+    results = [qmsla.run(program, error=0.02, method=method, seed=seed) for seed in range(100)]
     assert np.mean([covers(result, t) for result in results], axis=0).min() >= 0.88
     assert max(np.ptp(result.interval) for result in results) <= 0.04 + 1e-12
     assert {result.method for result in results} == {method}

@@ -65,7 +65,7 @@ def test_a_damaged_source_is_refused(routed, tmp_path, old, new):
     head, _, rest = routed.read_text().rpartition(old)
     (tmp_path / "d.qasm").write_text(head + new + rest)
     with pytest.raises(qmsla.QmslaError, match="damaged"):
-        qmsla.run(qmsla.load(tmp_path / "d.qasm"))
+        qmsla.run(qmsla.load(tmp_path / "d.qasm"), backend="ring")
 
 
 def test_a_version_1_program_is_calibrated_and_amplified(request):

@@ -43,6 +43,9 @@ def recorded(target=None):
     return json.dumps(replace(MANIFEST, target=target).to_json())
 
 
+POINTER = r"ptr (?:writeonly )?(?:null|inttoptr \(i64 (\d+))"
+
+
 def test_whole_openqasm_text():
     assert SMALL.to_qasm3() == (
         f"""OPENQASM 3.0;
@@ -93,12 +96,18 @@ def test_whole_qir_text():
 define i64 @main() #0 {{
 entry:
   call void @__quantum__rt__initialize(ptr null)
+  br label %body
+body:
   call void @__quantum__qis__ry__body(double 1.0000000000000000e+00, {first})
   call void @__quantum__qis__cx__body({first}, {second})
   call void @__quantum__qis__rz__body(double 1.0000000000000001e-05, {second})
   call void @__quantum__qis__h__body({first})
-  call void @__quantum__qis__mz__body({first}, {first})
-  call void @__quantum__qis__mz__body({second}, {second})
+  br label %measurements
+measurements:
+  call void @__quantum__qis__mz__body({first}, ptr writeonly{first[3:]})
+  call void @__quantum__qis__mz__body({second}, ptr writeonly{second[3:]})
+  br label %output
+output:
   call void @__quantum__rt__tuple_record_output(i64 2, ptr @0)
   call void @__quantum__rt__array_record_output(i64 1, ptr @1)
   call void @__quantum__rt__result_record_output({first}, ptr @2)
@@ -112,7 +121,7 @@ declare void @__quantum__qis__ry__body(double, ptr)
 declare void @__quantum__qis__rz__body(double, ptr)
 declare void @__quantum__qis__h__body(ptr)
 declare void @__quantum__qis__cx__body(ptr, ptr)
-declare void @__quantum__qis__mz__body(ptr, ptr) #1
+declare void @__quantum__qis__mz__body(ptr, ptr writeonly) #1
 declare void @__quantum__rt__tuple_record_output(i64, ptr)
 declare void @__quantum__rt__array_record_output(i64, ptr)
 declare void @__quantum__rt__result_record_output(ptr, ptr)
@@ -162,9 +171,9 @@ def test_every_kind_is_valid_qir_that_declares_what_it_uses(any_program, target)
     assert module.verify() is None
     main = next(filter(pyqir.is_entry_point, module.functions))
     qubits, measured, records = {0}, [], []
-    for call in main.basic_blocks[0].instructions[:-1]:
+    for call in (call for block in main.basic_blocks for call in block.instructions[:-1]):
         name = call.callee.name
-        ids = [int(n or 0) for n in re.findall(r"ptr (?:null|inttoptr \(i64 (\d+))", str(call))]
+        ids = [int(n or 0) for n in re.findall(POINTER, str(call))]
         measured += [ids.pop()] if "__mz__" in name else []
         records += ids[:1] if "result_record" in name else []
         qubits.update(ids if "__qis__" in name else [])

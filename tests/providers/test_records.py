@@ -29,14 +29,14 @@ def holds(found, stored):
     return found == stored
 
 
-@pytest.mark.parametrize("path", sorted(FORMATS.glob("job_v*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(FORMATS.rglob("job_v*.json")), ids=lambda path: path.stem)
 def test_a_stored_record_opens_whole(path):
     found = json.loads(json.dumps(records.open_record(path).to_json()))
     assert holds(found, json.loads(path.read_text()))
 
 
 def test_a_version_2_job_of_several_circuits_decodes_with_its_cost():
-    found = remote.result(installed("job_v2_ibm.json").stem)
+    found = remote.result(installed("v2/job_v2_ibm.json").stem)
     assert abs(found.value - TRACE) < 4 * found.stderr < abs(TRACE)
     assert (found.cost, remote.jobs()[0].provider_ids) == ("3.00 seconds", ("job0",))
 

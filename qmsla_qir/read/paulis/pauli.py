@@ -31,7 +31,8 @@ _OBSERVABLE = re.compile(
     r"\A\s*<SparseObservable with [0-9]+ terms? on ([0-9]{1,9}) qubits?: (.*)>"
 )
 _OPFLOW = re.compile(  # the older Qiskit's sums, perhaps times a number
-    r"\A(?:(\S{1,60}) \* )?(?:SummedOp\(\[|\()(\n +\S+ \* [IXYZ]+\b[^][]*?)(?:\n\]?\)\s*\Z|\Z)"
+    r"\A(?:(\S{1,60}) \* )?(?:SummedOp\(\[|\()"
+    r"(\n +\S+ \* [IXYZ]+\b(?!\()[^][]*?)(?:\n\]?\)\s*\Z|\Z)"
 )
 _LINES = re.compile(  # comments, perhaps a header, and a term
     rf"\A(?:\s*+[#%].*+\n)*+\s*+(?:[A-Za-z][^0-9\n]*+\n)?(?:\w+ = )?"

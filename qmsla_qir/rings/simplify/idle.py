@@ -27,6 +27,7 @@ from qmsla_qir.rings.factors import (
     keeping_adjoints,
     pauli_sum,
     qubits_of,
+    sites_of,
     spelled,
     string_of,
     unitary_of,
@@ -98,7 +99,8 @@ def _narrowed(factor: Expression, kept: Kept) -> Expression:
         letters = spelled(factor)
         return string_of("".join(letters[qubit] for qubit in kept), factor.name)
     if (paulis := pauli_sum(factor)) is None:
-        return unitary_of(restricted(gates_of_product([factor], size), kept), factor.name)
+        gates = restricted(gates_of_product([factor], size), kept)
+        return unitary_of(gates, factor.name, _kept_sites(factor, size, kept))
     outside = ~sum(1 << qubit for qubit in kept)
     terms = [
         ((_packed(x, kept), _packed(z, kept)), c)
@@ -106,6 +108,11 @@ def _narrowed(factor: Expression, kept: Kept) -> Expression:
         if not (x | z) & outside
     ]
     return Numbers(PauliSum.from_terms(len(kept), terms), name=factor.name)
+
+
+def _kept_sites(factor: Expression, size: int, kept: Sequence[int]) -> Kept:
+    sites = sites_of([factor], size)
+    return tuple(sites[qubit] for qubit in kept) if sites else ()
 
 
 def _packed(bits: int, kept: Kept) -> int:
@@ -151,7 +158,8 @@ def _narrowed_state(
         return factor
     wires: Sequence[int] = np.searchsorted(kept, range(state.gates.num_qubits)).tolist()
     rows, cols = (register.moved(wires) for register in registers)
-    return replace(state, gates=restricted(state.gates, kept), row=rows, col=cols)
+    sites = _kept_sites(state, state.gates.num_qubits, kept)
+    return replace(state, gates=restricted(state.gates, kept), row=rows, col=cols, sites=sites)
 
 
 def _part(register: Register, kept: Kept | None) -> Register:

@@ -110,7 +110,10 @@ def fable(job: str, size: int) -> Made | None:
     rows = size**2 if job == "grid" else 2**size
     if rows > LARGEST_DENSE:
         return None
-    matrix, width = dense_grid(size) if job == "grid" else chain(size).to_matrix(), rows.bit_length()
+    matrix, width = (
+        dense_grid(size) if job == "grid" else chain(size).to_matrix(),
+        rows.bit_length(),
+    )
     if job == "chain":  # it takes real matrices only
         return None
     largest, wires = np.abs(matrix).max(), range(2 * width - 1)
@@ -201,17 +204,20 @@ def triangles(file: str, most: float) -> bool:
 
 
 def sparse_encoder() -> bool:
-    def seconds(entries: int) -> float:
+    def cost(entries: int) -> tuple[float, int]:
         random = np.random.default_rng(0)
         places = tuple(random.integers(2**14, size=(2, entries)))
         matrix = scipy.sparse.coo_array((random.normal(size=entries), places), (2**14,) * 2)
         start = time.process_time()
-        qmsla.prepare(qmsla.encode(matrix, encoder="sparse")).to_qasm3()
-        return time.process_time() - start
+        program = qmsla.prepare(qmsla.encode(matrix, encoder="sparse"))
+        return time.process_time() - start, program.two_qubit_gates
 
-    small, large = (min(seconds(entries) for _ in range(3)) for entries in (2000, 20_000))
-    print(f"Sparse encoder: ten times the non-zeros take {large / small:.1f} times as long.")
-    return large < 15 * small
+    small, large = (min(cost(entries) for _ in range(3)) for entries in (2000, 20_000))
+    seconds, gates = np.divide(large, small)
+    print(
+        f"Sparse encoder, ten times the non-zeros: {seconds:.1f}× the time, {gates:.1f}× the gates"
+    )
+    return bool(seconds < 1.25 * gates)
 
 
 if __name__ == "__main__":

@@ -211,16 +211,16 @@ class Builder:
         self.num_qubits = num_qubits
         self.phase: Any = 0.0
         self._parts: list[Circuit] = []
-        self._loose: list[tuple[int, int, int, Any]] = []
+        self._loose: list[Any] = []  # four entries to a gate: tuples would keep the collector busy
         self._count = 0
 
     def __len__(self) -> int:
         return self._count
 
     def add(self, kind: int, target: int, control: int = -1, angle: Any = 0.0) -> None:
-        self._loose.append((kind, target, control, angle))
+        self._loose += kind, target, control, angle
         self._count += 1
-        if len(self._loose) > 2**16:
+        if len(self._loose) > 2**18:
             self._pack()
 
     def cx(self, control: int, target: int) -> None:
@@ -248,6 +248,6 @@ class Builder:
 
     def _pack(self) -> None:
         if self._loose:
-            kind, target, control, angle = zip(*self._loose, strict=True)
+            kind, target, control, angle = (self._loose[start::4] for start in range(4))
             self._parts.append(Circuit.of(self.num_qubits, kind, target, control, angle))
             self._loose = []

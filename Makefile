@@ -24,6 +24,7 @@ docs: $(VENV)/with-dev
 pictures: $(VENV)/with-package
 	scratch=$$(mktemp -d) && cp examples/*.* $$scratch && cd $$scratch \
 		&& PATH="$(abspath $(VENV))/bin:$$PATH" "$(CURDIR)/.ci/recipes" \
+		&& PATH="$(abspath $(VENV))/bin:$$PATH" "$(CURDIR)/.ci/recipes" circuits \
 		&& mv *.png "$(CURDIR)/docs/pictures" && rm -r $$scratch
 
 $(VENV)/bin/python:

@@ -16,10 +16,16 @@ plugins:
             docstring_options: { warn_missing_types: false }
 nav:
   - Tutorial: index.md
+  - Recipes: recipes.md
+  - Traces of circuits: circuits.md
+  - Formulas and sweeps: formulas.md
   - The algebra: algebra.md
   - Inputs: inputs.md
   - Cheaper circuits: encoders.md
+  - Block encodings: structure.md
   - Accuracy and cost: accuracy.md
+  - Noise: noise.md
+  - Simulators: simulators.md
   - Spectral sums: spectral.md
   - Qiskit: qiskit.md
   - Targets: targets.md
@@ -28,5 +34,6 @@ nav:
   - Benchmarks: benchmarks.md
   - Architecture: architecture.md
   - Departures from the paper: paper.md
+  - Glossary: glossary.md
   - Python reference: reference.md
   - Command reference: commands.md

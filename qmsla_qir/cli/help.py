@@ -47,7 +47,7 @@ class WithHelp(click.Command):
         left = {
             max(option.opts, key=len)[2:]: record
             for option in self.get_params(ctx)
-            if (record := option.get_help_record(ctx))
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx))
         }
         width = max(len(names) for names, _ in left.values() if len(names) <= 24)
         common = _COMMON.get(self.name or "")

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any, TypeVar
 
-from qmsla_qir.errors import QmslaError
+from qmsla_qir.errors import QmslaError, import_extra
 
 T = TypeVar("T")
 
@@ -21,12 +21,7 @@ class Cluster(Executor):
     """Dask runs a task again elsewhere when its worker stops."""
 
     def __init__(self, address: str) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise QmslaError(
-                "--scheduler needs Dask. Install it with `pip install 'qmsla-qir[dask]'`."
-            ) from None
+        dask = import_extra("distributed", "dask", "--scheduler")
         self._address, self._last_worker = address, time.monotonic()
         if not address.strip():  # Dask would start a cluster of its own
             raise QmslaError("--scheduler is empty. Give the address that `dask scheduler` prints.")
@@ -34,7 +29,7 @@ class Cluster(Executor):
         try:
             # A Client waits for ever on a port that accepts and says nothing, so greet it first.
             asyncio.run(asyncio.wait_for(_greet(address), _ANSWER))
-            self._client: Any = Client(address, timeout=_ANSWER, set_as_default=False)
+            self._client: Any = dask.Client(address, timeout=_ANSWER, set_as_default=False)
         except Exception as error:  # a bad address fails in many ways, each in Dask's own words
             raise self._no_answer(error) from error
         self._executor: Executor = self._client.get_executor(pure=False)

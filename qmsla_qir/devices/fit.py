@@ -57,7 +57,8 @@ def for_target(
         return program if same and device is None else _for_ibm(program, target, device, keep_gates)
     if target.provider == "qiskit":
         return _for_device(program, target, device, keep_gates)
-    fitted = _in_order(program, target.can_reset)
+    # The base profile measures only at the end, so its dialects take coins as partners.
+    fitted = _in_order(program, target.can_reset and not target.qir.strict)
     _check(fitted, target.name, target.qubits, target.can_reset)
     if not target.qasm.cz and not same:
         fitted = _without_cz(fitted)

@@ -7,7 +7,8 @@ import numpy as np
 import openqasm3
 import pyqir
 import pytest
-from qiskit import qasm3
+from qiskit import QuantumCircuit, qasm3
+from qiskit.quantum_info import Operator, Pauli
 from qiskit_aer import AerSimulator
 
 import qmsla_qir as qmsla
@@ -30,7 +31,25 @@ def example(sizes):
 
 RING, LONG = example([2, 4, 2, 2]), example([2] * 6)
 PLAIN, REUSED = qmsla.trace(RING), qmsla.trace(LONG, reuse_qubits=True)
-EITHER = pytest.mark.parametrize("program", [PLAIN, REUSED], ids=["plain", "reuse"])
+
+
+def correlator():
+    """Return a direct test, which measures its coins in mid-circuit, and its value."""
+    circuit = QuantumCircuit(3, global_phase=0.4)
+    for step in range(2):
+        circuit.rx(0.5 + step / 5, range(3))
+        circuit.rzz(0.6, 0, 1)
+        circuit.cry(0.7, 1, 2)
+    u, before, after = Operator(circuit).data, Pauli("IYI").to_matrix(), Pauli("IZI").to_matrix()
+    text = "U = unitary(W); (1 - 2i) * ntr(pauli(Y1) U.H pauli(Z1) U)"
+    value = (1 - 2j) * np.trace(before @ u.conj().T @ after @ u) / 8
+    return qmsla.compile(text, {"W": circuit}, test="direct"), value
+
+
+DIRECT, CORRELATION = correlator()
+VALUES = {PLAIN: trace_of(RING), REUSED: trace_of(LONG), DIRECT: CORRELATION}
+EITHER = pytest.mark.parametrize("program", [*VALUES], ids=["plain", "reuse", "direct"])
+WITHOUT_RESET = pytest.mark.parametrize("program", [PLAIN, DIRECT], ids=["plain", "direct"])
 
 
 @pytest.fixture
@@ -40,7 +59,7 @@ def check(tmp_path):
     def judged(program, name, target, consumer):
         program.save(path := tmp_path / name, target=target)
         result = qmsla.load(path).decode(consumer(path))
-        expected = trace_of(RING if program is PLAIN else LONG)
+        expected = VALUES[program]
         assert result.shots == SHOTS
         assert min(abs(expected.real), abs(expected.imag)) > 8 * result.stderr
         assert abs(result.value - expected) < 3.5 * result.stderr
@@ -50,7 +69,7 @@ def check(tmp_path):
 
 @pytest.mark.parametrize(
     ("program", "importer"),  # the experimental one has no reset
-    [(PLAIN, qasm3.load), (REUSED, qasm3.load), (PLAIN, qasm3.load_experimental)],
+    [*((p, qasm3.load) for p in VALUES), *((p, qasm3.load_experimental) for p in (PLAIN, DIRECT))],
 )
 def test_qiskits_importers(check, program, importer):
     def run(path):
@@ -62,7 +81,8 @@ def test_qiskits_importers(check, program, importer):
 
 
 @pytest.mark.parametrize("target", ["fake_torino", "fake_sherbrooke"])
-def test_ibms_sampler_takes_the_routed_file(check, target):
+@WITHOUT_RESET
+def test_ibms_sampler_takes_the_routed_file(check, program, target):
     from qiskit_aer.primitives import SamplerV2
     from qiskit_ibm_runtime.utils.utils import is_isa_circuit
 
@@ -73,7 +93,7 @@ def test_ibms_sampler_takes_the_routed_file(check, target):
         assert not is_isa_circuit(circuit, fake_device(target).target)  # it returns the fault
         return SamplerV2(seed=1).run([circuit], shots=SHOTS).result()
 
-    check(PLAIN, "trace.qasm", target, run)
+    check(program, "trace.qasm", target, run)
 
 
 @pytest.mark.parametrize("target", [None, "braket", "fake_sherbrooke"])
@@ -100,6 +120,7 @@ def test_qdk_runs_openqasm(check, program):
         (PLAIN, "trace.bc", "qir2"),
         (REUSED, "trace.ll", "qir1"),
         (PLAIN, "trace.ll", QUANTINUUM),
+        *((DIRECT, "trace.ll", target) for target in (None, "ionq.simulator", "qir1", QUANTINUUM)),
     ],
 )
 def test_qdk_runs_qir(check, program, name, target):
@@ -129,17 +150,18 @@ def test_qir_has_the_shape_that_qdk_compiles(target, profile):
     assert shape(PLAIN.to_qir(target=target)) == shape(str(theirs))
 
 
-def test_brakets_local_simulator(check):
+@WITHOUT_RESET
+def test_brakets_local_simulator(check, program):
     from braket.default_simulator import StateVectorSimulator
     from braket.ir.openqasm import Program
 
     def run(path):
         np.random.seed(1)  # noqa: NPY002, since Braket has no seed of its own
         result = StateVectorSimulator().run_openqasm(Program(source=path.read_text()), shots=SHOTS)
-        assert qmsla.load(path).decode(result.json()).value == PLAIN.decode(result).value
+        assert qmsla.load(path).decode(result.json()).value == qmsla.load(path).decode(result).value
         return result
 
-    check(PLAIN, "trace.qasm", "braket", run)
+    check(program, "trace.qasm", "braket", run)
 
 
 def test_brakets_dialect_has_only_gates_that_ionqs_devices_list():
@@ -151,8 +173,9 @@ def test_brakets_dialect_has_only_gates_that_ionqs_devices_list():
 
 
 @pytest.mark.parametrize("target", ["qir1", "qir2"])
-def test_the_base_profile_is_followed_to_the_letter(tmp_path, target):
-    text = PLAIN.to_qir(target=target)
+@WITHOUT_RESET
+def test_the_base_profile_is_followed_to_the_letter(tmp_path, program, target):
+    text = program.to_qir(target=target)
     module = pyqir.Module.from_ir(pyqir.Context(), text)
     assert module.verify() is None
     (main,) = filter(pyqir.is_entry_point, module.functions)
@@ -178,7 +201,13 @@ def test_pyqir_verifies_bitcode(tmp_path, target):
 
 @pytest.mark.parametrize(
     ("program", "name", "target"),
-    [(PLAIN, "trace.ll", "qir1"), (PLAIN, "trace.bc", None), (REUSED, "trace.ll", QUANTINUUM)],
+    [
+        (PLAIN, "trace.ll", "qir1"),
+        (PLAIN, "trace.bc", None),
+        (REUSED, "trace.ll", QUANTINUUM),
+        (DIRECT, "trace.ll", None),
+        (DIRECT, "trace.bc", "qir2"),
+    ],
 )
 def test_qirrunner(check, program, name, target):
     import qirrunner

@@ -126,7 +126,7 @@ declare void @__quantum__rt__tuple_record_output(i64, ptr)
 declare void @__quantum__rt__array_record_output(i64, ptr)
 declare void @__quantum__rt__result_record_output(ptr, ptr)
 
-attributes #0 = {{ "entry_point" "output_labeling_schema" "qir_profiles"="base_profile" \
+attributes #0 = {{ "entry_point" "output_labeling_schema"="qmsla_registers" "qir_profiles"="base_profile" \
 "required_num_qubits"="2" "required_num_results"="2" \
 "qmsla_manifest"="{base64.b64encode(recorded("qir2").encode()).decode()}" }}
 attributes #1 = {{ "irreversible" }}
@@ -177,10 +177,11 @@ def test_every_kind_is_valid_qir_that_declares_what_it_uses(any_program, target)
         measured += [ids.pop()] if "__mz__" in name else []
         records += ids[:1] if "result_record" in name else []
         qubits.update(ids if "__qis__" in name else [])
-    assert max(qubits) < pyqir.required_num_qubits(main) == any_program.num_qubits
+    partners = target == "qir2" and any_program.manifest["test"] == "direct"
+    assert max(qubits) < pyqir.required_num_qubits(main) == any_program.num_qubits * (1 + partners)
     assert sorted(measured) == records == list(range(pyqir.required_num_results(main)))
     assert ("adaptive" in text) == (
-        any_program._compiled.needs_reset or "quantinuum" in str(target)
+        (any_program._compiled.needs_reset and not partners) or "quantinuum" in str(target)
     )
 
 

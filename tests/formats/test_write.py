@@ -126,8 +126,8 @@ declare void @__quantum__rt__tuple_record_output(i64, ptr)
 declare void @__quantum__rt__array_record_output(i64, ptr)
 declare void @__quantum__rt__result_record_output(ptr, ptr)
 
-attributes #0 = {{ "entry_point" "output_labeling_schema"="qmsla_registers" "qir_profiles"="base_profile" \
-"required_num_qubits"="2" "required_num_results"="2" \
+attributes #0 = {{ "entry_point" "output_labeling_schema"="qmsla_registers" \
+"qir_profiles"="base_profile" "required_num_qubits"="2" "required_num_results"="2" \
 "qmsla_manifest"="{base64.b64encode(recorded("qir2").encode()).decode()}" }}
 attributes #1 = {{ "irreversible" }}
 

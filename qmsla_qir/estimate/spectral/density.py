@@ -17,7 +17,7 @@ from qmsla_qir.estimate.spectral.fitting import Weights, from_measured
 from qmsla_qir.estimate.spectral.functions import Function, gaussian
 from qmsla_qir.estimate.spectral.plan import Fit, sharing
 from qmsla_qir.estimate.spectral.polynomials import crowded
-from qmsla_qir.estimate.spectral.routes import Candidate, Route, Setting
+from qmsla_qir.estimate.spectral.routes.route import Candidate, Route, Setting
 from qmsla_qir.estimate.spectral.spectrum import Interval, interval_for, spectrum_of
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.bundle import DEFAULT_SHOTS, Batch

@@ -13,7 +13,9 @@ import numpy as np
 from qmsla_qir.encode.matrices import Array
 from qmsla_qir.errors import QmslaError, check_choice
 from qmsla_qir.estimate.plan import Budget, plan
-from qmsla_qir.estimate.spectral.routes import ROUTES, Candidate, Goal, Powers, Route, Setting
+from qmsla_qir.estimate.spectral.routes import ROUTES
+from qmsla_qir.estimate.spectral.routes.powers import Powers
+from qmsla_qir.estimate.spectral.routes.route import Candidate, Goal, Route, Setting
 from qmsla_qir.limits import limit
 from qmsla_qir.program.bundle import DEFAULT_SHOTS, Batch
 from qmsla_qir.program.compiled import Compiled

@@ -19,7 +19,7 @@ from qmsla_qir.estimate.plan import Budget
 from qmsla_qir.estimate.spectral.design import Design, cheapest, routes_for, searched
 from qmsla_qir.estimate.spectral.functions import Function, Labels, function_of
 from qmsla_qir.estimate.spectral.polynomials import Curve
-from qmsla_qir.estimate.spectral.routes import Candidate, Goal, Route, Setting
+from qmsla_qir.estimate.spectral.routes.route import Candidate, Goal, Route, Setting
 from qmsla_qir.estimate.spectral.spectrum import Interval, interval_for, spectrum_of
 from qmsla_qir.limits import check_limit
 from qmsla_qir.program.bundle import Batch, Quantity, summed

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 from qmsla_qir.circuit.gates import CZ, RY, RZ, Builder, Circuit, H
@@ -29,8 +30,19 @@ class Hadamard(Test):
     name, takes = "hadamard", frozenset({"part", "tilt", "reuse_qubits"})
 
     def compile(self, trace: Trace) -> Compiled:
+        """Return the form with the fewest gates, among those that need no more qubits or shots."""
+        best = self._steered(trace, RingDraft(trace))
+        for form in trace.milder_forms(best.manifest.two_qubit_gates):
+            with suppress(QmslaError):  # it may be past a limit that the simplest form keeps
+                other = self._steered(trace, RingDraft(trace, form=form))
+                old, new = best.manifest, other.manifest
+                if new.qubits <= old.qubits and new.scale <= old.scale * (1 + 1e-9):
+                    best = other if new.two_qubit_gates < old.two_qubit_gates else best
+        return best
+
+    def _steered(self, trace: Trace, draft: RingDraft) -> Compiled:
         """Steer by a test qubit, or by a GHZ state with a qubit for each prepared factor."""
-        draft, options = RingDraft(trace), trace.options
+        options = trace.options
         part = options.part or ("real" if trace.real else "both")
         tilt = 0.5 if options.tilt is None else options.tilt
         prepared = sum(site.role == "prepare" for site in draft.rings[0].sites)

@@ -17,15 +17,15 @@ from qmsla_qir.program.compiled import Compiled
 from qmsla_qir.rings.balance import balanced
 from qmsla_qir.rings.rewrite import Product
 from qmsla_qir.rings.ring import Ring, ring
-from qmsla_qir.rings.trace import Trace
+from qmsla_qir.rings.trace import Form, Trace
 
 
 class RingDraft(Draft):
     """A draft with a ring for each trace of a sum. With `single`, there may be just one."""
 
-    def __init__(self, trace: Trace, single: bool = False) -> None:
+    def __init__(self, trace: Trace, single: bool = False, form: Form | None = None) -> None:
         super().__init__()
-        (terms, self.facts), options = trace.simplified(fuse=True), trace.options
+        (terms, self.facts), options = form or trace.simplified(fuse=True), trace.options
         if len(terms) > 1 and (single or options.least_depth):
             raise QmslaError(
                 "The swap test and --least-depth take one trace, but this is a sum of "

@@ -268,3 +268,14 @@ def test_arrays_are_left_alone():
     unitary = qmsla.matrix(np.linalg.qr(random_matrix(rng, 4, 4))[0])
     factors = [random_matrix(rng, 4, 3), random_matrix(rng, 3, 4), unitary]
     assert qmsla.trace(factors).to_qasm3() == qmsla.trace(factors, simplify=False).to_qasm3()
+
+
+@pytest.mark.parametrize(
+    "text", ["evolve(H, 0.7, 4)", "evolve(H, 0.7, 2) pauli(Z2) evolve(H, 1, 2)"]
+)
+def test_simplifying_never_makes_steering_dearer(text):
+    terms = [(p, [i, i + 1], c) for i in range(3) for p, c in (("XX", 1), ("YY", 1), ("ZZ", 0.5))]
+    inputs = {"H": SparsePauliOp.from_sparse_list(terms, 4)}
+    short, whole = (qmsla.compile(f"ntr({text})", inputs, simplify=s) for s in (True, False))
+    assert short.two_qubit_gates <= whole.two_qubit_gates
+    assert file_value(short) == pytest.approx(file_value(whole))

@@ -12,7 +12,27 @@ from qmsla_qir.algebra.lowered import to_scale
 from qmsla_qir.circuit.controlled import reflect_about_zero, work_qubits
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.encode.blocks import GateBlock, conjugate_blocks, place, transpose_blocks
+from qmsla_qir.encode.operators.arrays import array_operator
 from qmsla_qir.encode.operators.operator import Operator
+from qmsla_qir.encode.operators.recognise import is_plain
+
+
+def for_walks(a: Expression) -> Expression:
+    """Return the matrix with the block encoding that is cheapest to repeat."""
+    return _Lean((a,), name=a.name) if is_plain(a.source) and a.structure is None else a
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Lean(Expression):
+    """A dense array, whose α may pass the bound from its row sums if that saves gates."""
+
+    operands: tuple[Expression] = field()
+
+    @cached_property
+    def operator(self) -> Operator:
+        source = self.operands[0].source
+        assert source is not None
+        return array_operator(source, bounded=False)
 
 
 def chebyshev(a: Expression, degree: int) -> Chebyshev:

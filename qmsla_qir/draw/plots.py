@@ -68,7 +68,8 @@ def _curve_figure(results: Results, references: Sequence[Reference]) -> Figure:
             if references:
                 exact = [_part(references[n].value, part) for n in numbers]
                 label = None if place else references[0].name
-                axes.plot(at, exact, "--", color=ORANGE, linewidth=1.2, label=label)
+                colour = style["color"] if others else ORANGE
+                axes.plot(at, exact, "--", color=colour, linewidth=1.2, label=label)
         axes.set_ylabel("density" if smooth else f"{part} part" if parts[1:] else "value")
     axes.set_xlabel(drawable(swept), **PLAIN_TEXT)
     for text in figure.axes[0].legend(title=band * bool(others), frameon=False).get_texts():

@@ -105,6 +105,8 @@ def _still_needed(result: Result, budget: Budget) -> float:
     """Return the `_shortfall` of a result whose goal may be out of reach."""
     reach = reach_of(result.value, result.interval, result.imag_interval)
     share = budget.relative_error
+    if not reach:  # it is known exactly, as where simplifying shows a trace to be 0
+        return 0
     if reach == math.inf or (share and abs(result.value) < 3 * result.stderr):
         what = "has an unbounded interval" if reach == math.inf else "cannot be told from 0"
         cure = "Give --shots" if reach == math.inf else "Give an absolute --error"

@@ -151,3 +151,8 @@ def test_a_saved_formula_decodes_another_simulators_counts(tmp_path):
     ]
     result = bundle.decode(counts, source="qiskit")
     assert abs(result.value - expected) < 3 * result.stderr < 0.5
+
+
+def test_a_relative_error_on_a_trace_that_is_exactly_0_takes_no_more_shots():
+    result = qmsla.run(qmsla.compile("tr(pauli(X0 Z1))"), relative_error=0.1)
+    assert (result.value, result.interval, result.shots) == (0, (0, 0), 200)

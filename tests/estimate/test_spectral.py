@@ -140,3 +140,15 @@ def test_a_wide_hamiltonian_is_planned_without_its_matrix():
 def test_bad_input(matrix, function, options, message):
     with pytest.raises(qmsla.QmslaError, match=message):
         qmsla.spectral_sum(matrix, function, **options)
+
+
+def test_a_walk_on_a_dense_array_takes_the_cheaper_block_encoding():
+    """The row sums give an α a little lower here, for a third more gates."""
+    shape = np.random.default_rng(0).uniform(0.7, 1, (8, 8))
+    matrix = np.eye(8) + (shape + shape.T) * (1 - np.eye(8)) / 2
+    bundle = qmsla.spectral_plan(matrix, [0, 0, 0, 1], route="walk", shots=10**14)
+    assert qmsla.to_block_encoding(matrix - np.eye(8)).alpha < np.linalg.norm(matrix - np.eye(8))
+    assert bundle.programs[-1].manifest["factors"][-1]["encoder"] == "tree of columns"
+    assert qmsla.run(bundle, seed=1).value == pytest.approx(
+        np.trace(matrix @ matrix @ matrix), 1e-5
+    )

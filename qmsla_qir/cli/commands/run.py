@@ -63,10 +63,15 @@ def run(
       qmsla run -e 'ntr(evolve(H, t, 8))' H=chain.pauli --sweep t=0:2:21 --plot curve.png
     """
     work = get_work(inputs, expression, reading, options, states_are_inputs=True, sweep=sweep)
-    references = _references(work.problem, seed) if compare and not sweep else []
-    for point in points_of(sweep) if compare and sweep else ():
-        exact = problem_at(point, inputs, expression, reading).reference()
-        references.append(Reference("exact", complex(exact), "dense"))
+    references: list[Reference] = []
+    try:
+        if compare and sweep:
+            problems = (problem_at(at, inputs, expression, reading) for at in points_of(sweep))
+            references = [Reference("exact", complex(p.reference()), "dense") for p in problems]
+        elif compare:
+            references = _references(work.problem, seed)
+    except QmslaError as error:
+        raise QmslaError(f"{error} Or leave out --compare.") from None
     note(cost(work.program))
     work.advise()
     fixed = options.tilt is not None

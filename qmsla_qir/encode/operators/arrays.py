@@ -27,13 +27,16 @@ from qmsla_qir.encode.states.tree import tree
 _POWER_STEPS = 8
 
 
-def array_operator(matrix: Matrix) -> Operator:
-    """Return the row-sum encoding, unless ‖A‖_F is within its bound and less in gates × α²."""
+def array_operator(matrix: Matrix, *, bounded: bool = True) -> Operator:
+    """Return the Frobenius encoding if it is less in gates × α², and else the row-sum one.
+
+    If `bounded`, α never passes the bound from the row sums, whatever that costs.
+    """
     table = _Table(matrix)
     if np.array_equal(table.rows, table.cols) and 2**table.width <= 16 * len(table.values):
         return table.diagonal()
     right, alpha, plain = table.weights()
-    if table.width == 0 or (plain >= 1 and 2 * alpha**2 >= 1):
+    if table.width == 0 or ((plain >= 1 or not bounded) and 2 * alpha**2 >= 1):
         return table.frobenius()
     return table.row_sums(right, alpha)
 

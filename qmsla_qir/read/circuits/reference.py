@@ -54,7 +54,9 @@ def circuit_reference(
     ends = layout.final_index_layout() if layout else starts
     # A device's other qubits stay out, so that a small circuit routed onto it has a reference.
     used = sorted({*starts, *ends, *(gates.find_bit(q).index for s in gates for q in s.qubits)})
-    check_limit("entries", 2 ** (len(used) << as_unitary), f"That of {path} has {{}} entries")
+    check_limit(
+        "entries", 2 ** (len(used) << as_unitary), f"The dense matrix of {path} has {{}} entries"
+    )
     narrow = type(gates)(len(used), global_phase=gates.global_phase)
     fresh = set() if as_unitary else set(gates.qubits)
     for step in gates:

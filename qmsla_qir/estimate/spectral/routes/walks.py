@@ -10,7 +10,7 @@ from typing import Any
 from numpy.polynomial import Chebyshev
 
 from qmsla_qir.algebra.lowered import to_scale
-from qmsla_qir.algebra.walk import chebyshev
+from qmsla_qir.algebra.walk import chebyshev, for_walks
 from qmsla_qir.estimate.spectral.basis import Basis
 from qmsla_qir.estimate.spectral.routes.route import Bounded, Candidate, Goal, Setting
 from qmsla_qir.program.compiled import Compiled
@@ -24,6 +24,7 @@ class Walk(Bounded):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
+        self._matrix = for_walks(setting.centred)
         self._gates = cache(lambda order: self.program(order, 1, 0).manifest.two_qubit_gates)
 
     def lacks(self) -> str:
@@ -35,8 +36,7 @@ class Walk(Bounded):
 
     @cached_property
     def basis(self) -> Basis:
-        centred = self.setting.centred
-        found = self._basis(to_scale(centred.block_encoding.alpha, centred.name))
+        found = self._basis(to_scale(self._matrix.block_encoding.alpha, self._matrix.name))
         assert found is not None
         return found
 
@@ -67,7 +67,7 @@ class Walk(Bounded):
         )
 
     def program(self, key: Any, weight: complex, tolerance: float) -> Compiled:
-        return self._steered(Product(weight, (chebyshev(self.setting.centred, key),)))
+        return self._steered(Product(weight, (chebyshev(self._matrix, key),)))
 
 
 class Mirror(Walk):
@@ -92,5 +92,5 @@ class Mirror(Walk):
     def program(self, key: Any, weight: complex, tolerance: float) -> Compiled:
         if key % 2:
             return super().program(key, weight, tolerance)
-        half, options = chebyshev(self.setting.centred, key // 2), self.setting.options
+        half, options = chebyshev(self._matrix, key // 2), self.setting.options
         return compile_trace([Product(2 * weight, (half, half.H))], replace(options, test="direct"))

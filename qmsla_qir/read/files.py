@@ -13,6 +13,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from qmsla_qir.collector import collector_paused
 from qmsla_qir.encode.matrices import PauliSum, Sparse
 from qmsla_qir.errors import warn
 from qmsla_qir.read import json_file
@@ -84,7 +85,7 @@ READERS = {
 def read_file(path: str | os.PathLike[str], options: ReadOptions) -> Contents:
     """Read a file. Dense values are float64 or complex128, and a circuit is unitary."""
     source = Source(os.fspath(path), read_bytes(path), options)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), collector_paused():
         value = _reader(source)(source)
     _check_values(source, value)
     for message in list(dict.fromkeys(source.warnings))[:5]:

@@ -9,6 +9,7 @@ from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.algebra.leaves import CircuitOperator, CircuitState, PauliString
 from qmsla_qir.circuit.gates import Circuit
 from qmsla_qir.circuit.simplify.shorten import Ends, shortened
+from qmsla_qir.collector import collector_paused
 from qmsla_qir.rings.factors import is_unitary, keeping_adjoints, tidied
 from qmsla_qir.rings.rewrite import Product, rewritten
 from qmsla_qir.rings.simplify import states, unitaries
@@ -36,7 +37,8 @@ def simplified(products: Sequence[Product], *, fuse: bool = False) -> tuple[list
     """
     if not any(map(_has_gates, products)):
         return list(products), Removed()
-    smaller = [_smaller(each, fuse) if _has_gates(each) else each for each in products]
+    with collector_paused():
+        smaller = [_smaller(each, fuse) if _has_gates(each) else each for each in products]
     smaller = rewritten(smaller, split=False)
     sizes = zip(_size(products), _size(smaller), strict=True)
     return smaller, Removed(*sizes)

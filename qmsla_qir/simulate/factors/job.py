@@ -12,11 +12,12 @@ import numpy as np
 
 from qmsla_qir.circuit.arithmetic import index_type
 from qmsla_qir.circuit.gates import Circuit, join
-from qmsla_qir.circuit.statevector import apply_steps, fuse
+from qmsla_qir.circuit.statevector import Multiplexer, apply_steps, fuse
 from qmsla_qir.encode.matrices import Array, Sparse
 from qmsla_qir.limits import check_limit, limit
 from qmsla_qir.progress import tracked
 from qmsla_qir.simulate.factors.bell import Paulis, after_ending, bell_ending, in_bell_basis
+from qmsla_qir.simulate.factors.dense import Group, apply_groups, grouped
 from qmsla_qir.simulate.factors.sparse import SparseRun, SparseState, evolve_sparse
 from qmsla_qir.simulate.simulator import Forecast, check_memory, memory
 
@@ -25,6 +26,7 @@ Simulated: TypeAlias = Array | Sparse | Paulis
 _QUICK = 0.01  # seconds of dense simulation, under which nothing else is tried
 _MOST_AMPLITUDES = 2**22  # in a sparse state
 _DENSE_BYTES = 48  # for each amplitude, with the copies that a gate makes
+_LEAST_GROUPED, _MOST_GROUPED = 18, 50_000  # qubits and gates
 _CURE = "Use --backend tensor"
 
 
@@ -107,7 +109,20 @@ class Job:
             return math.inf
         runs = cache(lambda block: np.count_nonzero(np.diff(block.target)) + bool(len(block)))
         passes = sum(map(runs, self.blocks)) * (3e-5 + 1.2e-8 * 2**self._qubits)
-        return float(passes + 4e-6 * sum(map(len, {*self.blocks})))
+        reading = 4e-6 * sum(map(len, {*self.blocks}))
+        if self._groups:
+            passes = sum(group.seconds(2**self._qubits) for group in self._groups)
+        return float(passes + reading)
+
+    @cached_property
+    def _groups(self) -> list[Group]:
+        """The steps in groups, or none if the state is too small or the steps too many to gain."""
+        pays = self._qubits >= _LEAST_GROUPED and sum(map(len, self.blocks)) <= _MOST_GROUPED
+        return [*grouped(self._steps())] if pays else []
+
+    def _steps(self) -> list[Multiplexer]:
+        fused = {block: list(fuse(block)) for block in {*self.blocks}}
+        return [step for block in self.blocks for step in fused[block]]
 
     @cached_property
     def _sparse(self) -> SparseRun | None:
@@ -170,9 +185,11 @@ class Job:
 
     def _dense(self) -> Found:
         width, rows, cols = self.wires.width, 2**self.wires.rows, 2**self.wires.cols
-        fused = {block: list(fuse(block)) for block in {*self.blocks}}
-        steps = tracked([step for block in self.blocks for step in fused[block]], "Simulating")
-        states = apply_steps(steps, width, np.eye(2**width, cols if self.wires.applied else 1))
+        shape = 2**width, cols if self.wires.applied else 1
+        if self._groups:
+            states = apply_groups(tracked(self._groups, "Simulating"), width, np.eye(*shape))
+        else:
+            states = apply_steps(tracked(self._steps(), "Simulating"), width, np.eye(*shape))
         by_flags = states.reshape(-1, rows * cols)
         listed = np.flatnonzero(np.abs(by_flags).max(axis=1) > 1e-14)
         kept = by_flags[0] * np.exp(1j * sum(block.phase for block in self.blocks))

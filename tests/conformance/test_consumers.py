@@ -7,11 +7,11 @@ import numpy as np
 import openqasm3
 import pyqir
 import pytest
-from qiskit import QuantumCircuit, qasm3
-from qiskit.quantum_info import Operator, Pauli
+from qiskit import qasm3
 from qiskit_aer import AerSimulator
 
 import qmsla_qir as qmsla
+from circuits import small_correlator
 from judges import random_matrix, trace_of
 
 SHOTS = 3000
@@ -33,20 +33,7 @@ RING, LONG = example([2, 4, 2, 2]), example([2] * 6)
 PLAIN, REUSED = qmsla.trace(RING), qmsla.trace(LONG, reuse_qubits=True)
 
 
-def correlator():
-    """Return a direct test, which measures its coins in mid-circuit, and its value."""
-    circuit = QuantumCircuit(3, global_phase=0.4)
-    for step in range(2):
-        circuit.rx(0.5 + step / 5, range(3))
-        circuit.rzz(0.6, 0, 1)
-        circuit.cry(0.7, 1, 2)
-    u, before, after = Operator(circuit).data, Pauli("IYI").to_matrix(), Pauli("IZI").to_matrix()
-    text = "U = unitary(W); (1 - 2i) * ntr(pauli(Y1) U.H pauli(Z1) U)"
-    value = (1 - 2j) * np.trace(before @ u.conj().T @ after @ u) / 8
-    return qmsla.compile(text, {"W": circuit}, test="direct"), value
-
-
-DIRECT, CORRELATION = correlator()
+DIRECT, CORRELATION = small_correlator(1 - 2j)
 VALUES = {PLAIN: trace_of(RING), REUSED: trace_of(LONG), DIRECT: CORRELATION}
 EITHER = pytest.mark.parametrize("program", [*VALUES], ids=["plain", "reuse", "direct"])
 WITHOUT_RESET = pytest.mark.parametrize("program", [PLAIN, DIRECT], ids=["plain", "direct"])

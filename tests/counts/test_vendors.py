@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import qmsla_qir as qmsla
+from circuits import small_correlator
 from judges import trace_of
 from providers.azure_server import serve_azure
 from providers.sample_jobs import H2, TRACE, A, B, assert_near, quicken
@@ -94,3 +95,25 @@ def test_pytket_sorts_the_bits_by_name(program, value):
         with pytest.raises(QmslaError, match=r'either order.*source="pytket"'):
             program.decode(data)
     assert program.decode(result.get_shots(), source="pytket") == found
+
+
+def test_a_direct_test_through_azures_qiskit_provider(azure):
+    pytest.importorskip("qsharp")
+    from azure.quantum import Workspace
+    from azure.quantum.qiskit import AzureQuantumProvider
+
+    program, value = small_correlator()
+    job = AzureQuantumProvider(Workspace()).get_backend(H2).run(program.to_qiskit(), shots=SHOTS)
+    azure.finish(0)
+    assert_near(program.decode(job.result()), value)
+
+
+def test_a_direct_test_through_pytket():
+    tket = pytest.importorskip("pytket.extensions.qiskit")
+    from pytket.qasm import circuit_from_qasm_str
+    from qiskit import qasm2
+
+    program, value = small_correlator()
+    backend, circuit = tket.AerBackend(), circuit_from_qasm_str(qasm2.dumps(program.to_qiskit()))
+    result = backend.run_circuit(backend.get_compiled_circuit(circuit, 0), SHOTS, seed=1)
+    assert_near(program.decode(result), value)

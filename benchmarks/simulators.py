@@ -8,6 +8,7 @@ computes one amplitude or expectation value of the file's gates. It exits with 1
 import json
 import os
 import resource
+import signal
 import subprocess
 import sys
 import tempfile
@@ -127,14 +128,17 @@ def timed(work: Any, argument: Any = "", release: str = "") -> tuple[float | Non
     """Return what a function gives in a process of its own, and its seconds, or None."""
     command = [sys.executable, __file__, "--child", work.__name__, str(argument)]
     place = os.environ | ({"PYTHONPATH": release} if release else {})
-    try:
-        done = subprocess.run(command, capture_output=True, timeout=PATIENCE, env=place, check=True)
-    except subprocess.TimeoutExpired:
-        return None, PATIENCE
-    except subprocess.CalledProcessError as error:
-        print(f"{work.__name__}: {error.stderr.decode().strip()[-200:]}", file=sys.stderr)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, env=place, start_new_session=True, **pipes) as child:
+        try:
+            output, errors = child.communicate(timeout=PATIENCE)
+        except subprocess.TimeoutExpired:
+            os.killpg(child.pid, signal.SIGKILL)  # with any workers that a peer has started
+            return None, PATIENCE
+    if child.returncode:
+        print(f"{work.__name__}: {errors.decode().strip()[-200:]}", file=sys.stderr)
         return None, 0
-    return json.loads(done.stdout)
+    return json.loads(output)
 
 
 def shown(value: float | None, seconds: float) -> str:

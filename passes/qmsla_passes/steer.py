@@ -299,8 +299,7 @@ def _qiskits_cost(member: Member) -> float:
 def _is_last_use(dag: DAGCircuit, node: DAGOpNode, targets: Sequence[Qubit]) -> bool:
     for qubit in targets:
         uses = dag.nodes_on_wire(qubit, only_ops=True)
-        if [use for use in uses if not isinstance(use.op, Barrier | Delay)][
-            -1
-        ]._node_id != node._node_id:
+        last = [use for use in uses if not isinstance(use.op, Barrier | Delay)][-1]
+        if last._node_id != node._node_id:
             return False
     return True

@@ -19,7 +19,7 @@ from qmsla_qir.encode.operators.recognise import is_plain
 
 def for_walks(a: Expression) -> Expression:
     """Return the matrix with the block encoding that is cheapest to repeat."""
-    return _Lean((a,), name=a.name) if is_plain(a.source) and a.structure is None else a
+    return _Lean((a,), name=a.name) if is_plain(a.source) else a
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -131,9 +131,7 @@ def load(path: str | os.PathLike[str]) -> Program | Bundle | Moments:
 def _traced(
     products: Sequence[Product], options: Options, name: str | None = None
 ) -> Program | Bundle:
-    trace = Trace(products, options)
-    trace.expression = name or trace.expression
-    return _holding(compile_sum(trace), options)
+    return _holding(compile_sum(Trace(products, options, name=name)), options)
 
 
 def _holding(work: Compiled | Batch, options: Options) -> Program | Bundle:

@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -31,33 +32,40 @@ class Command(WithHelp):
         self.params.append(click.Option(["--limit"], multiple=True, metavar="NAME=N", help=text))
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        language = on_command_line.set(True)
-        try:
+        with _as_messages():
             return super().parse_args(ctx, args)
-        except QmslaError as error:
-            raise BadInput(printable(str(error))) from error
-        finally:
-            on_command_line.reset(language)
 
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):  # a console may lack ± and ×
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
         token = watcher.set(_ProgressBar() if sys.stderr.isatty() else None)
-        language = on_command_line.set(True)
         try:
-            with limits(**dict(map(_limit, ctx.params.pop("limit")))), warnings.catch_warnings():
+            with (
+                _as_messages(),
+                limits(**dict(map(_limit, ctx.params.pop("limit")))),
+                warnings.catch_warnings(),
+            ):
                 warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
                 return super().invoke(ctx)
-        except QmslaError as error:
-            raise BadInput(printable(str(error))) from error
-        except MemoryError as error:
-            raise BadInput("This does not fit in memory. Use smaller or fewer matrices.") from error
-        except RecursionError as error:
-            raise BadInput("The input nests too deeply. Write it with fewer brackets.") from error
         finally:
             watcher.reset(token)
-            on_command_line.reset(language)
+
+
+@contextmanager
+def _as_messages() -> Iterator[None]:
+    """End any error that bad input causes as one message, in the command line's language."""
+    language = on_command_line.set(True)
+    try:
+        yield
+    except QmslaError as error:
+        raise BadInput(printable(str(error))) from error
+    except MemoryError as error:
+        raise BadInput("This does not fit in memory. Use smaller or fewer matrices.") from error
+    except RecursionError as error:
+        raise BadInput("The input nests too deeply. Write it with fewer brackets.") from error
+    finally:
+        on_command_line.reset(language)
 
 
 def _limit(text: str) -> tuple[str, float]:

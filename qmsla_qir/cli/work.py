@@ -137,8 +137,7 @@ def _compiled(problem: Problem, options: Options, values: Mapping[str, float] = 
     if isinstance(value, Traces):
         return Work(compile_formula(last_statement(problem.text), *value, options), problem)
     if not isinstance(value, Expression):
-        trace = Trace(value, options)
-        trace.expression = title(problem.text, problem.tree) or trace.expression
+        trace = Trace(value, options, name=title(problem.text, problem.tree))
         return Work(compile_sum(trace), problem, trace)
     if replace(options, encoder="auto", tolerance=0.0, measure=True) != Options():
         raise QmslaError(

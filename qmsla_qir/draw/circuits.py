@@ -24,8 +24,9 @@ def ring_figure(program: Compiled) -> Figure:
     removed = _REMOVED.findall(manifest.removed)
     heights = [0.55 * len(drawing.lines), *[0.3 * len(removed) + 0.3] * bool(removed)]
     cost = f"{program.qubits_in_use} qubits, {manifest.two_qubit_gates:,} two-qubit gates"
-    title = f"{manifest.expression}, {manifest.test} test" * bool(manifest.factors)
-    title = manifest.expression if manifest.is_state or not title else title
+    title = manifest.expression
+    if manifest.factors and not manifest.is_state:
+        title += f", {manifest.test} test"
     figure = new_figure(max(edges[-1] + 2.1, 7), sum(heights) + 0.6, f"{title}: {cost}")
     panels = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     _draw_blocks(panels[0], drawing, edges)

@@ -112,16 +112,12 @@ def diagram(program: Compiled) -> Diagram:
             layout.add(wires + factor.flags, f"{verb} {_short(factor)}", start, verb, factor.switch)
         layout.add(tests + selectors if selectors else [], "weights", layout.end)
         add_others(after)
-        layout.add(tests + manifest.wires("axis") * bool(tests), _part(program), layout.end)
+        layout.add(tests + manifest.wires("axis"), _PARTS.get(manifest.part or "", ""), layout.end)
     if manifest.power or not manifest.factors:
         layout.add(layout.line_of, f"Grover × {manifest.power}" if manifest.factors else "gates", 0)
         layout.add(manifest.wires("phase") if manifest.factors else [], "inverse QFT", 0)
     names = [f"{r.name}[{len(r.qubits)}]" for r in manifest.registers]
     return Diagram(names, _measured(program), layout.boxes, layout.controls())
-
-
-def _part(program: Compiled) -> str:
-    return _PARTS.get(program.manifest.part or "", "")
 
 
 def _around_factors(program: Compiled) -> tuple[list[tuple[str, list[int]]], ...]:

@@ -24,10 +24,14 @@ def result_figure(answer: Answer, references: Sequence[Reference] = ()) -> Figur
     """Return the plot. Several results have one reference each, or none."""
     if isinstance(answer, Results):
         return _curve_figure(answer, references)
-    parts = {"both": ["real", "imag"]}.get(answer.part, [answer.part])
+    parts = _parts(answer)
     figure = new_figure(7, 1 + 2.8 * len(parts), str(answer))
     _draw_history(list(np.ravel(figure.subplots(len(parts), sharex=True))), answer, references)
     return figure
+
+
+def _parts(result: Result) -> list[str]:
+    return ["real", "imag"] if result.part == "both" else [result.part]
 
 
 def _part(value: complex, part: str) -> float:
@@ -81,7 +85,7 @@ def _draw_history(panels: list[Axes], result: Result, references: Sequence[Refer
     """Draw the estimate and its interval against the shots used, a panel for each part."""
     steps = history(result)
     shots = [step.shots for step in steps]
-    parts = {"both": ["real", "imag"]}.get(result.part, [result.part])
+    parts = _parts(result)
     for axes, part in zip(panels, parts, strict=False):
         values = [_part(step.value, part) for step in steps]
         spans = np.array([_interval(step, part) for step in steps])

@@ -150,10 +150,8 @@ def run_batch(
             return answer
 
 
-def _shortfall(result: Answer, error: float | None) -> float:
+def _shortfall(result: Result, error: float | None) -> float:
     """Return how many more shots the interval needs to be this narrow, as a share of those run."""
-    if isinstance(result, Results):
-        return max(_shortfall(each, error) for each in result)
     if cmath.isnan(result.value):  # its warning says why there is none
         return 0
     reach = reach_of(result.value, result.interval, result.imag_interval)
@@ -204,7 +202,7 @@ def _with_pilot(
     while True:
         main += backend.sample([tilted], [shots], random)[0]
         members = Member(manifest, first), Member(tilted.manifest, main.shots)
-        result = decode(replace(batch.plan, members=members), [trial, main])
+        result = cast(Result, decode(replace(batch.plan, members=members), [trial, main]))
         if not (more := _shortfall(result, budget.error)):
             return result
         shots = math.ceil(more * result.shots)

@@ -6,7 +6,6 @@ import math
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from numbers import Number
 from pathlib import Path
 from typing import Any
@@ -94,13 +93,13 @@ class InputFile(Input):
                 error if self.path in str(error) else QmslaError(f"{self.path}: {error}")
             ) from None
 
-    def array(self, form: str = "matrix", values: Mapping[str, float] = {}) -> Array:
+    def array(self, form: str = "matrix") -> Array:
         """Return the dense matrix. A circuit's comes from Qiskit's simulation of it."""
         if not is_circuit(self.value):
             return as_dense(self.value)
         unitary, whole = form == "unitary", form == "vector"
         array, self.account = circuit_reference(
-            self.path, self.options, unitary, whole=whole, values={**self.numbers, **values}
+            self.path, self.options, unitary, whole=whole, values=self.numbers
         )
         return array
 
@@ -206,13 +205,11 @@ class Problem:
         """Return the value. Swept names are unbound in it, but for those in `values`."""
         return to_states(self.tree, _look_up(self.inputs, {**self.numbers, **values}, Input.state))
 
-    def reference(
-        self, trace: Callable[[Array], complex] = np.trace, values: Mapping[str, float] = {}
-    ) -> Any:
-        """Return the value as NumPy computes it, with `values` for the swept names."""
-        numbers = {**self.numbers, **values}
-        arrays = _look_up(self.inputs, numbers, partial(InputFile.array, values=values))
-        return to_reference(self.tree, arrays, trace, _look_up(self.inputs, numbers, Input.state))
+    def reference(self, trace: Callable[[Array], complex] = np.trace) -> Any:
+        """Return the value as NumPy computes it."""
+        arrays = _look_up(self.inputs, self.numbers, InputFile.array)
+        states = _look_up(self.inputs, self.numbers, Input.state)
+        return to_reference(self.tree, arrays, trace, states)
 
 
 def _number(text: str) -> float | None:

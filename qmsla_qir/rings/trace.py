@@ -17,14 +17,20 @@ _MOST_TO_REPEAT = 20_000  # two-qubit gates, up to which a trace is compiled in 
 class Trace:
     """`terms` add up to the given products, to within the `error` of their product formulas.
 
-    Without `split`, sums stay inside their factors.
+    Without `split`, sums stay inside their factors. Without a `name`, one is made from them.
     """
 
-    def __init__(self, products: Sequence[Product], options: Options, split: bool = True) -> None:
+    def __init__(
+        self,
+        products: Sequence[Product],
+        options: Options,
+        split: bool = True,
+        name: str | None = None,
+    ) -> None:
         self.given, self.error, left = with_steps(products, options.tolerance)
         self.options = replace(options, tolerance=left)
         self.terms = terms = rewritten(self.given, split=split)
-        self.expression = describe(terms or products)
+        self.expression = name or describe(terms or products)
         self.real = all(term.is_real for term in terms)
         self._simplified: dict[bool, tuple[list[Product], Removed]] = {}
 

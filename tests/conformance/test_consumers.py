@@ -145,7 +145,8 @@ def test_brakets_local_simulator(check, program):
     def run(path):
         np.random.seed(1)  # noqa: NPY002, since Braket has no seed of its own
         result = StateVectorSimulator().run_openqasm(Program(source=path.read_text()), shots=SHOTS)
-        assert qmsla.load(path).decode(result.json()).value == qmsla.load(path).decode(result).value
+        own = PLAIN if program is PLAIN else qmsla.load(path)  # the other's file adds partners
+        assert qmsla.load(path).decode(result.json()).value == own.decode(result).value
         return result
 
     check(program, "trace.qasm", "braket", run)

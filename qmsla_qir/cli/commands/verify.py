@@ -12,6 +12,7 @@ import numpy as np
 from qmsla_qir.algebra.expression import Expression
 from qmsla_qir.cli.command import Command, note, say, say_json
 from qmsla_qir.cli.options import (
+    Sweep,
     compile_options,
     input_arguments,
     json_option,
@@ -85,7 +86,7 @@ class _Report(NamedTuple):
 def verify(
     inputs: Sequence[str],
     expression: str | None,
-    sweep: Sequence[tuple[str, Sequence[float]]],
+    sweep: Sweep,
     backend: str | None,
     options: Options,
     as_json: bool,

@@ -13,7 +13,7 @@ from qmsla_qir.encode.matrices import Array
 
 _WIDEST = 6  # qubits, at which the product takes about as long as moving the amplitudes for it
 _LOOKAHEAD = 400  # steps that a group may pass over
-_STEP, _PRODUCT = 1.2e-8, 2.4e-8  # seconds for each amplitude
+STEP_SECONDS, _PRODUCT_SECONDS = 1.2e-8, 2.4e-8  # for each amplitude
 
 
 class Group(NamedTuple):
@@ -22,10 +22,11 @@ class Group(NamedTuple):
 
     @property
     def is_product(self) -> bool:
-        return len(self.steps) * _STEP > _PRODUCT
+        return len(self.steps) * STEP_SECONDS > _PRODUCT_SECONDS
 
     def seconds(self, amplitudes: int) -> float:
-        return amplitudes * min(len(self.steps) * _STEP, _PRODUCT) + 1e-4 * len(self.steps)
+        each = min(len(self.steps) * STEP_SECONDS, _PRODUCT_SECONDS)
+        return amplitudes * each + 1e-4 * len(self.steps)
 
 
 def grouped(steps: Iterable[Multiplexer]) -> Iterator[Group]:

@@ -17,7 +17,7 @@ from qmsla_qir.encode.matrices import Array, Sparse
 from qmsla_qir.limits import check_limit, limit
 from qmsla_qir.progress import tracked
 from qmsla_qir.simulate.factors.bell import Paulis, after_ending, bell_ending, in_bell_basis
-from qmsla_qir.simulate.factors.dense import Group, apply_groups, grouped
+from qmsla_qir.simulate.factors.dense import STEP_SECONDS, Group, apply_groups, grouped
 from qmsla_qir.simulate.factors.sparse import SparseRun, SparseState, evolve_sparse
 from qmsla_qir.simulate.simulator import Forecast, check_memory, memory
 
@@ -107,12 +107,12 @@ class Job:
     def _dense_seconds(self) -> float:
         if not self._dense_fits:
             return math.inf
-        runs = cache(lambda block: np.count_nonzero(np.diff(block.target)) + bool(len(block)))
-        passes = sum(map(runs, self.blocks)) * (3e-5 + 1.2e-8 * 2**self._qubits)
-        reading = 4e-6 * sum(map(len, {*self.blocks}))
         if self._groups:
             passes = sum(group.seconds(2**self._qubits) for group in self._groups)
-        return float(passes + reading)
+        else:
+            runs = cache(lambda block: np.count_nonzero(np.diff(block.target)) + bool(len(block)))
+            passes = sum(map(runs, self.blocks)) * (3e-5 + STEP_SECONDS * 2**self._qubits)
+        return float(passes + 4e-6 * sum(map(len, {*self.blocks})))
 
     @cached_property
     def _groups(self) -> list[Group]:
